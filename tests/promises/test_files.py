@@ -1,0 +1,45 @@
+"""A file stored with a release opens whole in every later one."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from retrialkit.cli import main
+from retrialkit.publishing.parameter_file import read_parameters
+from retrialkit.publishing.site import plan_edition
+
+RELEASE = Path(__file__).with_name("release_0_1")
+CHOSEN = ["truncation_used", "error_estimate", "error"]  # by the solver, and free to change
+
+
+@pytest.mark.parametrize("name", ["scenarios.csv", "results.csv", "results.xlsx"])
+def test_a_table_gives_the_stored_results(name, tmp_path):
+    output = tmp_path / "again.csv"
+    assert main(["sweep", str(RELEASE / name), "--output", str(output)]) == 3
+    stored, again = (
+        pd.read_csv(path, dtype={"note": str}) for path in (RELEASE / "results.csv", output)
+    )
+    assert [column for column in again if column in stored] == list(stored)
+    assert again["error"].notna().tolist() == stored["error"].notna().tolist()
+    kept = stored.drop(columns=CHOSEN)
+    pd.testing.assert_frame_equal(again[kept.columns], kept, rtol=1e-9, atol=0)
+
+
+def test_a_parameter_file_sets_the_same_values():
+    edition = plan_edition(
+        Path(__file__).parents[2], None, read_parameters(RELEASE / "edition.yml")
+    )
+    changed = {
+        (chapter, each.name): eval(each.used)
+        for chapter, parameters in edition.parameters.items()
+        for each in parameters
+        if each.is_changed
+    }
+    assert changed == {
+        ("introduction", "servers"): 40,
+        ("introduction", "service_rate"): 1 / 120,
+        ("introduction", "abandon_probability"): 0.2,
+        ("generalized_truncation", "tolerance"): 1e-6,
+        ("generalized_truncation", "reproduce_paper"): False,
+    }
