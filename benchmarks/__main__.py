@@ -7,7 +7,7 @@ from itertools import chain
 import pandas as pd
 
 from benchmarks import comparison, machine, simulation
-from retrialkit.reproduction import performance
+from retrialkit.book.reproduction import performance
 
 COLUMNS = [
     "case",

@@ -10,8 +10,8 @@ from typing import Any
 import retrialkit as rk
 from benchmarks.cases import CASES, Case
 from benchmarks.solvers import MEMORY_CAP
-from retrialkit.methods import automatic, recursion
 from retrialkit.methods.base import relative_errors
+from retrialkit.methods.one_orbit import automatic, recursion
 from retrialkit.studies import error_curve
 
 TIME_CAP = 60  # seconds

@@ -1,5 +1,6 @@
 """Solvers for retrial queues, in which blocked customers try again."""
 
+from retrialkit import old_paths
 from retrialkit.erlang import erlang_b, erlang_c
 from retrialkit.errors import (
     AccuracyWarning,
@@ -19,6 +20,8 @@ from retrialkit.sweeps import sweep
 from retrialkit.waiting import attempts, orbit_time
 
 __version__ = "0.1.0"
+
+old_paths.install()
 
 __all__ = [
     "AccuracyWarning",

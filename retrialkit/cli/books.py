@@ -62,8 +62,8 @@ def _build(options: Namespace, build: Callable[[Path], object], *, tracebacks: b
             "retrialkit again with it: pip install 'retrialkit[book]', or in a clone "
             "pip install '.[book]'."
         )
-    from retrialkit.publishing.errors import BuildError, RequestError
-    from retrialkit.reproduction.printed import data_folder
+    from retrialkit.book.publishing.errors import BuildError, RequestError
+    from retrialkit.book.reproduction.printed import data_folder
 
     try:
         build(Path(options.source) if options.source else data_folder().parent)
@@ -79,8 +79,8 @@ def _build(options: Namespace, build: Callable[[Path], object], *, tracebacks: b
 
 def _run(options: Namespace) -> Exit:
     def build(source: Path) -> None:
-        from retrialkit.publishing import build_chapter
-        from retrialkit.publishing.parameters import Written
+        from retrialkit.book.publishing import build_chapter
+        from retrialkit.book.publishing.parameters import Written
 
         values = {name: Written(text) for name, text in options.parameter}
         build_chapter(source, options.chapter, options.output, parameters=values)
@@ -90,8 +90,8 @@ def _run(options: Namespace) -> Exit:
 
 def _book(options: Namespace) -> Exit:
     def build(source: Path) -> None:
-        from retrialkit.publishing import build_book
-        from retrialkit.publishing.parameter_file import read_parameters
+        from retrialkit.book.publishing import build_book
+        from retrialkit.book.publishing.parameter_file import read_parameters
 
         values = None if options.parameters is None else read_parameters(options.parameters)
         build_book(source, options.output, only=options.only, parameters=values)

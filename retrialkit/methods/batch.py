@@ -11,7 +11,7 @@ from retrialkit.errors import ConvergenceError
 from retrialkit.kernels import Array
 from retrialkit.kernels.batch import BatchRates, climb, descend
 from retrialkit.methods.base import EPSILON, Answer, Family
-from retrialkit.methods.recursion import NO_RECORD, require_stored
+from retrialkit.methods.one_orbit.recursion import NO_RECORD, require_stored
 from retrialkit.models import BatchQueue
 from retrialkit.solutions import BatchSolution
 

@@ -7,7 +7,7 @@ from retrialkit.errors import ConvergenceError, NotCoveredError
 from retrialkit.kernels import tagged, tails
 from retrialkit.kernels.levels import Rates
 from retrialkit.kernels.tagged import Complex
-from retrialkit.methods.recursion import orbit_stays_empty, rates_of
+from retrialkit.methods.one_orbit.recursion import orbit_stays_empty, rates_of
 from retrialkit.models import Queue, RetrialQueue
 from retrialkit.solver import solve
 

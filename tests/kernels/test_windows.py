@@ -6,9 +6,9 @@ from oracles import assert_measures, retrial_distribution, retrial_measures, ret
 
 import retrialkit as rk
 from retrialkit.kernels.levels import Rates
-from retrialkit.methods import automatic, recursion
 from retrialkit.methods.base import relative_errors
-from retrialkit.methods.closures import wilkinson
+from retrialkit.methods.one_orbit import automatic, recursion
+from retrialkit.methods.one_orbit.closures import wilkinson
 
 
 def plain(queue, truncation):

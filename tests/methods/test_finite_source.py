@@ -10,7 +10,7 @@ from scipy.stats import binom
 
 import retrialkit as rk
 from retrialkit import studies
-from retrialkit.baselines import finite_source as plain
+from retrialkit.book.baselines import finite_source as plain
 from retrialkit.methods.base import relative_errors
 from retrialkit.methods.finite_source import automatic, chain, top_level
 

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from two_orbit_oracle import cell, random_cell
 
 import retrialkit as rk
-from retrialkit.baselines import two_orbits as plain
+from retrialkit.book.baselines import two_orbits as plain
 
 
 @pytest.mark.parametrize("seed", range(28))

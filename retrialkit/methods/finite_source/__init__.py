@@ -7,10 +7,10 @@ gives the exact chain, and the solution reports N - C.
 from functools import partial
 
 from retrialkit.methods.base import ITERATED, Answer, Family, Method
-from retrialkit.methods.closures import wilkinson
 from retrialkit.methods.finite_source.automatic import solve_finite_source
 from retrialkit.methods.finite_source.chain import run_closure
 from retrialkit.methods.finite_source.top_level import aggregation
+from retrialkit.methods.one_orbit.closures import wilkinson
 from retrialkit.models import FiniteSourceQueue
 from retrialkit.solutions import OneOrbitSolution
 

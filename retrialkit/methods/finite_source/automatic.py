@@ -7,13 +7,13 @@ from functools import partial
 from retrialkit import limits
 from retrialkit.kernels import levels
 from retrialkit.kernels.levels import Rates
-from retrialkit.methods import recursion
-from retrialkit.methods.automatic import rounding_error
 from retrialkit.methods.base import EPSILON, Answer
 from retrialkit.methods.finite_source.chain import answer_from, last_level, rates_of, solve_chain
 from retrialkit.methods.finite_source.top_level import root, shares
-from retrialkit.methods.geometric import top_level
-from retrialkit.methods.recursion import Closure
+from retrialkit.methods.one_orbit import recursion
+from retrialkit.methods.one_orbit.automatic import rounding_error
+from retrialkit.methods.one_orbit.geometric import top_level
+from retrialkit.methods.one_orbit.recursion import Closure
 from retrialkit.models import FiniteSourceQueue
 
 _SMALL_CHAIN = 20_000  # states; solving them all is quicker than choosing among them

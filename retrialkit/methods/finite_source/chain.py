@@ -10,11 +10,11 @@ import numpy as np
 from retrialkit import limits
 from retrialkit.kernels import Array, levels
 from retrialkit.kernels.levels import Rates
-from retrialkit.methods import recursion
-from retrialkit.methods.automatic import tail_share
 from retrialkit.methods.base import EPSILON, Answer
-from retrialkit.methods.closures import wilkinson
-from retrialkit.methods.recursion import Closure
+from retrialkit.methods.one_orbit import recursion
+from retrialkit.methods.one_orbit.automatic import tail_share
+from retrialkit.methods.one_orbit.closures import wilkinson
+from retrialkit.methods.one_orbit.recursion import Closure
 from retrialkit.models import FiniteSourceQueue
 
 _FEW_IDLE = 2.0**-10  # the share of idle sources below which λN - λ(k + m) loses too many digits

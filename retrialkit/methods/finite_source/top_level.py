@@ -12,8 +12,8 @@ from retrialkit.errors import ConvergenceError
 from retrialkit.kernels import levels
 from retrialkit.kernels.levels import Rates
 from retrialkit.methods.finite_source.chain import last_level
-from retrialkit.methods.geometric import MAX_ITERATIONS, restate, top_level, unsettled
-from retrialkit.methods.recursion import Closure
+from retrialkit.methods.one_orbit.geometric import MAX_ITERATIONS, restate, top_level, unsettled
+from retrialkit.methods.one_orbit.recursion import Closure
 
 
 def shares(rates: Rates, mean: float, stay: float, leave: float) -> tuple[float, float]:

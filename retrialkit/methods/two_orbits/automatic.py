@@ -6,8 +6,8 @@ import numpy as np
 
 from retrialkit.kernels import Array
 from retrialkit.kernels.two_orbits import Rates
-from retrialkit.methods.automatic import solve_retrial
 from retrialkit.methods.base import EPSILON, Answer
+from retrialkit.methods.one_orbit.automatic import solve_retrial
 from retrialkit.methods.two_orbits.chain import Chain, operations, require_size
 from retrialkit.methods.two_orbits.measures import answer_from, rates_of, terms
 from retrialkit.models import RetrialQueue, TwoOrbitQueue

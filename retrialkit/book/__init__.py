@@ -1,0 +1,1 @@
+"""All that only the book needs. It takes the ``book`` extra, and the library never imports it."""

@@ -1,0 +1,67 @@
+"""The section that ends each chapter's page: its notebook, its parameters and its command."""
+
+import shlex
+from collections.abc import Sequence
+
+from nbformat import NotebookNode
+
+from retrialkit.book.publishing.markup import Strong, fenced, table
+from retrialkit.book.publishing.parameters import Parameter, value_of
+
+DOWNLOADS = "downloads"
+GUIDE = "book/rerunning"
+_TAG = "added-by-the-build"
+
+
+def command(chapter: str, parameters: Sequence[Parameter]) -> str:
+    """The command that gives this page. With nothing changed, it spells out one default."""
+    shown = [parameter for parameter in parameters if parameter.is_changed]
+    shown = shown or [
+        each for each in parameters[:1] if isinstance(value_of(each.used), int | float)
+    ]
+    parts = [f"retrialkit run {shlex.quote(chapter)}"]
+    for parameter in shown:
+        value = value_of(parameter.used)
+        text = parameter.used.replace(" ", "") if isinstance(value, float) else str(value)
+        parts.append(f"-p {parameter.name} {shlex.quote(text)}")
+    return (" " if len(" ".join(parts)) <= 80 else " \\\n    ").join(parts)
+
+
+def _table(parameters: Sequence[Parameter]) -> str:
+    used = [Strong(each.used) if each.is_changed else each.used for each in parameters]
+    columns = {
+        "Parameter": [each.name for each in parameters],
+        "Default": [each.default for each in parameters],
+        "This edition": used if any(each.is_changed for each in parameters) else [],
+        "Unit": [each.unit for each in parameters],
+        "Meaning": [each.meaning for each in parameters],
+    }
+    columns = {heading: cells for heading, cells in columns.items() if any(cells)}
+    return table(list(columns), zip(*columns.values(), strict=True), prose=["Meaning"])
+
+
+def add_section(
+    notebook: NotebookNode, chapter: str, parameters: Sequence[Parameter], *, has_guide: bool
+) -> None:
+    """End an executed notebook with the section."""
+    link = f"[Download the notebook](<path:../{DOWNLOADS}/{chapter}.ipynb>)"
+    opening = f"{link}, or make this page again with the command below."
+    if has_guide:
+        opening += f" {{doc}}`/{GUIDE}` has the set-up, and the other ways to run a chapter."
+    parts = ["## Re-run this chapter", opening, fenced("bash", command(chapter, parameters))]
+    if parameters:
+        note = "Each `-p NAME VALUE` sets one of these parameters."
+        units = {parameter.unit for parameter in parameters}
+        if units & {"s", "1/s"} and "1/h" not in units:  # an hourly count ties times to seconds
+            note += " The defaults use seconds, but any one unit of time will do."
+        parts += [note, _table(parameters)]
+    source = "\n\n".join(parts)
+    cell = NotebookNode(cell_type="markdown", metadata=NotebookNode(tags=[_TAG]), source=source)
+    if notebook.nbformat_minor >= 5:
+        cell.id = _TAG
+    notebook.cells.append(cell)
+
+
+def remove_section(notebook: NotebookNode) -> None:
+    """Take the section out again: its links work only on the page."""
+    notebook.cells = [cell for cell in notebook.cells if _TAG not in cell.metadata.get("tags", [])]

@@ -1,0 +1,250 @@
+"""The roots and the claims of the batch arrivals paper. It has no tables and no plots."""
+
+from functools import cache, partial
+
+import numpy as np
+import pandas as pd
+
+from retrialkit import BatchQueue, solve
+from retrialkit.book.baselines import batch as plain
+from retrialkit.methods.batch import find_root, rates_of
+from retrialkit.studies import best_time
+
+from .chapters import Chapter
+from .claims import Claim, Outcome
+
+OMEGA = 0.26
+#: The real roots of det Q(x) other than ω, as Section 4 prints them. The first is x0.
+PRINTED = {4: ("0.859258", "1", "10.3527"), 5: ("0.736433", "1", "5.93992", "55.9869")}
+SIZES = (5, 10, 20, 40, 80, 160, 320)
+BOUND = 1e-6  # the paper prints six digits
+GENERAL = ("Expanded polynomial", "Determinant", "Sign of determinant", "QZ eigenvalues")
+
+Measured = tuple[str, list[bool]]
+
+
+def paper_queue(servers: int, scale: float = 1.0) -> BatchQueue:
+    """Return the paper's example, with λ and ν multiplied by `scale`."""
+    return BatchQueue(
+        servers=servers,
+        batch_rate=2.3 * scale,
+        mean_batch_size=1 / (1 - OMEGA),
+        service_rate=1,
+        total_retrial_rate=20 * scale,
+    )
+
+
+def grown_queue(servers: int) -> BatchQueue:
+    """Return the five-server example at another size, with the same rates per server."""
+    return paper_queue(servers, servers / 5)
+
+
+def other_roots(servers: int) -> list[float]:
+    """Return the example's eigenvalues other than ω, with x0 from the package's solver."""
+    values = np.sort(plain.eigenvalues(paper_queue(servers)).real)
+    return [solve(paper_queue(servers)).decay_rate, *values[servers + 1 :].tolist()]
+
+
+@cache
+def root_errors() -> pd.DataFrame:
+    """Return each route's relative error in x0 by number of servers; NaN for no answer.
+
+    Of a routine's many roots, the one nearest the true x0 counts, which is in its favour.
+    """
+    rows = {}
+    for servers in SIZES:
+        queue = grown_queue(servers)
+        exact = plain.precise_root(queue, digits=60 + servers)
+        roots = {
+            "Expanded polynomial": plain.polynomial_roots(queue),
+            "Determinant": plain.determinant_root(queue, np.linalg.det),
+            "Sign of determinant": plain.determinant_root(queue, lambda q: np.linalg.slogdet(q)[0]),
+            "QZ eigenvalues": plain.eigenvalues(queue),
+            "Paper's bisection": plain.bisection(queue)[-1],
+            "rk.solve": solve(queue).decay_rate,
+        }
+        rows[servers] = {name: np.abs(x - exact).min() / exact for name, x in roots.items()}
+    return pd.DataFrame(rows).T.rename_axis("Servers")
+
+
+def search_costs() -> pd.DataFrame:
+    """Return the steps and milliseconds that each search for x0 takes, by number of servers."""
+    rows = {}
+    for servers in (5, 50, 500):
+        queue = grown_queue(servers)
+        bisect, ours = partial(plain.bisection, queue), partial(find_root, rates_of(queue))
+        rows[servers] = {
+            ("Steps", "Bisection"): len(bisect()),
+            ("Steps", "Ours"): ours().passes,
+            ("Time (ms)", "Bisection"): 1e3 * best_time(bisect),
+            ("Time (ms)", "Ours"): 1e3 * best_time(ours),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("Servers")
+
+
+def root_with_printed_diagonal(servers: int) -> float:
+    """Return x0 if the diagonal of Q(x) has iμ, as printed, in place of (i - 1)μ."""
+    from scipy.optimize import brentq
+
+    extra = np.diag([0, *[1] * (servers - 1), 0])
+
+    def pivot(x: float) -> float:
+        return plain.last_pivot(plain.characteristic(paper_queue(servers), x) + (OMEGA - x) * extra)
+
+    return float(brentq(pivot, OMEGA + 1e-6, 1))
+
+
+def _printed_roots(servers: int) -> Measured:
+    ours = [f"{root:.6g}" for root in other_roots(servers)]
+    held = [a == b for a, b in zip(ours, PRINTED[servers], strict=True)]
+    return f"To six digits we get {', '.join(ours)}.", held
+
+
+def _spectrum() -> Measured:
+    held = []
+    for servers in SIZES[:5]:
+        values = plain.eigenvalues(grown_queue(servers))
+        at_omega, inside = np.abs(values - OMEGA) < BOUND, np.abs(values) < 1 - BOUND
+        held.append(at_omega.sum() == servers and inside.sum() == servers + 1)
+    return f"QZ finds just that at {sum(held)} of {len(held)} sizes up to C = {SIZES[4]}.", held
+
+
+def _geometric() -> Measured:
+    distances = []
+    for queue in (paper_queue(5), paper_queue(10), paper_queue(20), grown_queue(10)):
+        pi = plain.truncated_distribution(queue, 130)
+        ours = solve(queue).distribution()[:, :10]
+        distances.append(np.abs(ours - pi[:, : ours.shape[1]]).max())
+    measured = (
+        f"In {len(distances)} queues, level 0 and the geometric levels are within "
+        f"{max(distances):.0e} of a truncated chain that assumes no such form."
+    )
+    return measured, [distance < 1e-12 for distance in distances]
+
+
+def _tridiagonal() -> Measured:
+    counts = [
+        np.count_nonzero(np.triu(plain.characteristic(queue, solve(queue).decay_rate), 2))
+        for queue in map(paper_queue, PRINTED)
+    ]
+    measured = f"The two examples have {counts[0]} and {counts[1]} entries above the band."
+    return measured, [count == 0 for count in counts]
+
+
+def _signs() -> Measured:
+    left, right = (
+        [plain.last_pivot(plain.characteristic(paper_queue(c), x)) for c in PRINTED] for x in (0, 1)
+    )
+    measured = (
+        f"At 0 it is {left[0]:.3g} and {left[1]:.3g} in the two examples. At 1 it is zero to "
+        f"rounding ({max(map(abs, right)):.0e}), as 1 is always a root."
+    )
+    return measured, [value > 0 for value in left] + [value < -1e-12 for value in right]
+
+
+def _bisection() -> Measured:
+    errors = root_errors()["Paper's bisection"]
+    halves = paper_queue(10).replace(mean_batch_size=2)
+    found, exact = plain.bisection(halves)[-1], plain.precise_root(halves)
+    measured = (
+        f"At ω = {OMEGA} its error stays below {errors.max():.0e} up to C = {SIZES[-1]}. At "
+        f"ω = 0.5 and C = 10 its first midpoint is ω, where it divides by zero: it ends at "
+        f"{found:.4f} instead of {exact:.4f}."
+    )
+    return measured, [*(errors < BOUND), abs(found / exact - 1) < BOUND]
+
+
+def _complex_roots() -> Measured:
+    queue = paper_queue(5)
+    expanded, qz = (
+        np.abs(f(queue).imag).max() for f in (plain.polynomial_roots, plain.eigenvalues)
+    )
+    measured = (
+        f"NumPy's roots of the expanded determinant have imaginary parts up to {expanded:.0e}; "
+        f"QZ's up to {qz:.1g}. We did not run Mathematica."
+    )
+    return measured, [expanded > 1e-10]
+
+
+def _breakdown() -> Measured:
+    wrong = ~(root_errors()[list(GENERAL)] < BOUND)
+    parts = [
+        f"{name}: " + (f"fails from C = {column.idxmax()}." if column.any() else "never fails.")
+        for name, column in wrong.items()
+    ]
+    return f"For six digits of x₀, up to C = {SIZES[-1]}. {' '.join(parts)}", list(wrong.any())
+
+
+def _too_slow() -> Measured:
+    queue = grown_queue(400)
+    general, ours = (best_time(partial(job, queue)) for job in (plain.eigenvalues, solve))
+    measured = (
+        f"At C = 400, on today's hardware, QZ takes {general:.1f} s for the eigenvalues: "
+        f"{general / ours:,.0f} times a whole solve of ours, but under the minute we allow."
+        if general < 60
+        else f"At C = 400 QZ takes {general:.0f} s for the eigenvalues."
+    )
+    return measured, [general >= 60]
+
+
+CHAPTER = Chapter(
+    name="batch_arrivals",
+    paper="Do (2009)",
+    claims=(
+        *(
+            Claim(
+                source="Section 4",
+                statement=f"With {servers} servers x₀ = {roots[0]}, and the larger roots are "
+                f"{', '.join(roots[1:])}.",
+                measure=partial(_printed_roots, servers),
+            )
+            for servers, roots in PRINTED.items()
+        ),
+        Claim(
+            source="Section 3",
+            statement="Inside the unit circle Q(x) has C eigenvalues at ω, and one more.",
+            measure=_spectrum,
+        ),
+        Claim(
+            source="Equations (3.2) and (3.5)",
+            statement="b = 0: the levels from 1 up are purely geometric, and determine level 0.",
+            measure=_geometric,
+        ),
+        Claim(
+            source="Proof of Theorem 3.1",
+            statement="Q(x₀) is tridiagonal.",
+            measure=_tridiagonal,
+            expected=Outcome.FAILS,
+        ),
+        Claim(
+            source="Section 3",
+            statement="The last pivot of Q(x) is positive at 0 and negative at 1.",
+            measure=_signs,
+            expected=Outcome.PARTLY,
+        ),
+        Claim(
+            source="Theorem 3.1 and Algorithm 1",
+            statement="Bisection on the last pivot finds x₀, and is numerically stable.",
+            measure=_bisection,
+            expected=Outcome.PARTLY,
+        ),
+        Claim(
+            source="Section 4",
+            statement="Solving det Q(x) = 0 directly gives false complex roots at C = 5.",
+            measure=_complex_roots,
+        ),
+        Claim(
+            source="Sections 1 and 4",
+            statement="General routines can fail to find the eigenvalue.",
+            measure=_breakdown,
+            expected=Outcome.PARTLY,
+        ),
+        Claim(
+            source="Section 3",
+            statement="At several hundred servers, general methods are too slow to give a result.",
+            measure=_too_slow,
+            expected=Outcome.FAILS,
+            timed=True,
+        ),
+    ),
+)

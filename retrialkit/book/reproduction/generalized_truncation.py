@@ -1,0 +1,272 @@
+"""Tables 1-4 and the claims of Domenech-Benlloch et al. (2008), on generalized truncation."""
+
+from collections.abc import Iterable
+from functools import cache, partial
+from itertools import pairwise, product
+
+import pandas as pd
+
+from retrialkit import RetrialQueue, solve
+from retrialkit.book.baselines import BASELINES
+from retrialkit.methods.base import Method
+from retrialkit.studies import Rule, best_time, error_curve, minimum_truncation
+
+from .chapters import Chapter
+from .claims import Claim, Outcome
+from .verdicts import Table
+
+MEASURES = {
+    "Pb": "blocking_probability",
+    "Nret": "mean_orbit",
+    "Pds": "delayed_service_probability",
+    "Pns": "non_service_probability",
+}
+BOUND = 1e-4  # the relative error that Tables 2 and 4 ask for
+STOP = 1e-3  # where the paper stops its fixed-point iterations
+RATES = (0.001, 0.01, 0.1, 1.0)
+IMPATIENT_CASES = tuple(product((0.4, 0.6, 0.8, 1.0, 1.2, 1.4), RATES))
+PATIENT_CASES = tuple(product((0.4, 0.6, 0.8), RATES))
+IMPATIENT_METHODS = ("FM", "NR", "HM1", "HM2")
+PATIENT_METHODS = ("Wil", "FM", "Fal", "NR", "AP", "HM1", "HM2")
+
+
+def patient_queue(load: float, retrial_rate: float, servers: int = 10) -> RetrialQueue:
+    """The system of Tables 3 and 4: three-minute calls, and nobody gives up."""
+    return RetrialQueue(
+        servers=servers,
+        arrival_rate=load * servers / 180,
+        service_rate=1 / 180,
+        retrial_rate=retrial_rate,
+    )
+
+
+def impatient_queue(load: float, retrial_rate: float) -> RetrialQueue:
+    """The system of Tables 1 and 2."""
+    return patient_queue(load, retrial_rate, servers=50).replace(abandon_probability=0.2)
+
+
+def paper_options(method: str | Method, stop: float | None = STOP) -> dict[str, float | None]:
+    """The options with which the paper runs a method."""
+    return {"fixed_point_tolerance": stop} if method in ("Mar", "FM", "HM1", "HM2") else {}
+
+
+@cache
+def levels_needed(
+    queue: RetrialQueue, method: str | Method, rule: Rule = "stays_below", stop: float | None = STOP
+) -> dict[str, int]:
+    """The minimum Q for the paper's bound, by the paper's symbol for each measure."""
+    symbols = list(MEASURES) if queue.abandon_probability else ["Pb"]
+    names = [MEASURES[symbol] for symbol in symbols]
+    found = minimum_truncation(queue, method, BOUND, rule, names, **paper_options(method, stop))
+    return dict(zip(symbols, found.tolist(), strict=True))
+
+
+def _table_1(load: float, measure: str, retrial_rate: float) -> float:
+    return solve(impatient_queue(load, retrial_rate)).measures[MEASURES[measure]]
+
+
+def table_2(
+    load: float,
+    method: str | Method,
+    retrial_rate: float,
+    measure: str,
+    rule: Rule = "stays_below",
+    stop: float | None = STOP,
+) -> float:
+    """One cell of Table 2."""
+    return levels_needed(impatient_queue(load, retrial_rate), method, rule, stop)[measure]
+
+
+def table_3(load: float, method: str, retrial_rate: float, stop: float | None = STOP) -> float:
+    """One cell of Table 3."""
+    queue = patient_queue(load, retrial_rate)
+    exact: float = solve(queue).blocking_probability
+    if method == "Pb":
+        return exact
+    tolerance = paper_options(method, stop).get("fixed_point_tolerance")
+    value: float = solve(queue, method, fixed_point_tolerance=tolerance).blocking_probability
+    return abs(value / exact - 1)
+
+
+def table_4(
+    load: float,
+    method: str,
+    retrial_rate: float,
+    rule: Rule = "stays_below",
+    stop: float | None = STOP,
+) -> float:
+    """One cell of Table 4."""
+    if method == "Pb":
+        return table_3(load, method, retrial_rate)
+    return levels_needed(patient_queue(load, retrial_rate), method, rule, stop)["Pb"]
+
+
+@cache
+def figure_4() -> dict[str, pd.DataFrame]:
+    """Relative errors against Q, by method, at the paper's example."""
+    queue = impatient_queue(0.8, 0.01)
+    return {m: error_curve(queue, m, range(1, 61), **paper_options(m)) for m in IMPATIENT_METHODS}
+
+
+@cache
+def timings(queue: RetrialQueue, methods: tuple[str, ...], plain: bool) -> pd.DataFrame:
+    """Seconds against Q: by the paper's block formulation if `plain`, else by our recursion."""
+
+    def seconds(method: str, level: int) -> float:
+        options = paper_options(method)
+        if plain:
+            return best_time(partial(BASELINES[method], queue, level, **options), 0.02)
+        stop = options.get("fixed_point_tolerance")
+        job = partial(solve, queue, method, truncation=level, fixed_point_tolerance=stop)
+        return best_time(job, 0.005)
+
+    levels = pd.Index(range(10, 61, 10), name="truncation")
+    return pd.DataFrame({m: [seconds(m, q) for q in levels] for m in methods}, index=levels)
+
+
+figure_5 = partial(timings, impatient_queue(0.8, 0.01), IMPATIENT_METHODS)
+figure_6 = partial(timings, patient_queue(0.8, 0.01), PATIENT_METHODS)
+
+
+def _tally(cases: Iterable[bool], what: str) -> tuple[str, list[bool]]:
+    held = list(cases)
+    return f"So in {sum(held)} of {len(held)} {what}.", held
+
+
+def _no_higher(
+    first: str, others: Iterable[str], measures: Iterable[str]
+) -> tuple[str, list[bool]]:
+    return _tally(
+        (
+            all(
+                table_2(load, first, rate, measure) <= table_2(load, m, rate, measure)
+                for m in others
+            )
+            for (load, rate), measure in product(IMPATIENT_CASES, measures)
+        ),
+        "comparisons in our Table 2, ties included",
+    )
+
+
+def _errors_fall() -> tuple[str, list[bool]]:
+    worst = {m: curve.max(axis=1).loc[10::10] for m, curve in figure_4().items()}
+    last = ", ".join(f"{m} {errors.iloc[-1]:.0e}" for m, errors in worst.items())
+    falls = [all(b < a for a, b in pairwise(errors)) for errors in worst.values()]
+    return f"Compared every ten levels. The worst error at Q = 60: {last}.", falls
+
+
+def _marsan_is_best() -> tuple[str, list[bool]]:
+    rivals = ("FR", "GW", "Loss", "Int")
+    return _tally(
+        (
+            table_3(load, "Mar", rate) < min(table_3(load, m, rate) for m in rivals)
+            for load, rate in product((0.6, 0.8), RATES[:3])
+        ),
+        "scenarios, with Int's weight in consistent units",
+    )
+
+
+def _best_without_impatience() -> tuple[str, list[bool]]:
+    return _tally(
+        (
+            table_4(load, "AP" if rate * 180 > 10 else "HM2", rate)
+            == min(table_4(load, m, rate) for m in PATIENT_METHODS)
+            for load, rate in PATIENT_CASES
+        ),
+        "scenarios, ties included",
+    )
+
+
+def _slowest(times: pd.DataFrame, slow: list[str]) -> tuple[str, list[bool]]:
+    relative = (times.sum() / times.sum()["NR"]).sort_values()
+    text = ", ".join(f"{method} {ratio:.1f}" for method, ratio in relative.items())
+    rest = relative.drop(slow).max()
+    return f"Time by plain matrices, NR = 1: {text}.", [relative[m] > rest for m in slow]
+
+
+_table = partial(Table, chapter="generalized_truncation")
+
+CHAPTER = Chapter(
+    name="generalized_truncation",
+    paper="Domenech-Benlloch et al. (2008)",
+    tables=(
+        _table(
+            number=1,
+            title="Exact blocking probability and mean orbit; C = 50, P = 0.2.",
+            rows=("load", "measure"),
+            columns=("retrial_rate",),
+            ours=_table_1,
+        ),
+        _table(
+            number=2,
+            title="Level Q from which the relative error stays below 10⁻⁴; C = 50, P = 0.2.",
+            rows=("load", "method"),
+            columns=("retrial_rate", "measure"),
+            ours=table_2,
+        ),
+        _table(
+            number=3,
+            title="Relative error in blocking of the methods with no choice of Q; C = 10, P = 0.",
+            rows=("load", "method"),
+            columns=("retrial_rate",),
+            ours=table_3,
+        ),
+        _table(
+            number=4,
+            title="Level Q from which the error in blocking stays below 10⁻⁴; C = 10, P = 0.",
+            rows=("load", "method"),
+            columns=("retrial_rate",),
+            ours=table_4,
+        ),
+    ),
+    claims=(
+        Claim(source="Figure 4", statement="Errors tend to fall as Q grows.", measure=_errors_fall),
+        Claim(
+            source="Table 2",
+            statement="HM2 needs the lowest Q of the four methods, on every measure.",
+            measure=partial(_no_higher, "HM2", IMPATIENT_METHODS, MEASURES),
+            expected=Outcome.PARTLY,
+        ),
+        Claim(
+            source="Table 2",
+            statement="NR needs a lower Q than FM.",
+            measure=partial(_no_higher, "NR", ["FM"], MEASURES),
+            expected=Outcome.PARTLY,
+        ),
+        Claim(
+            source="Table 2",
+            statement="HM1 beats NR on blocking and on the mean orbit.",
+            measure=partial(_no_higher, "HM1", ["NR"], ["Pb", "Nret"]),
+            expected=Outcome.PARTLY,
+        ),
+        Claim(
+            source="Table 2",
+            statement="NR beats HM1 on the shares served late and never.",
+            measure=partial(_no_higher, "NR", ["HM1"], ["Pds", "Pns"]),
+            expected=Outcome.PARTLY,
+        ),
+        Claim(
+            source="Figure 5",
+            statement="FM takes longer than NR, HM1 and HM2.",
+            measure=lambda: _slowest(figure_5(True), ["FM"]),
+            timed=True,
+        ),
+        Claim(
+            source="Table 3",
+            statement="Mar is the most accurate method with no choice of Q.",
+            measure=_marsan_is_best,
+            expected=Outcome.PARTLY,
+        ),
+        Claim(
+            source="Table 4",
+            statement="With no abandonment, AP is best when θ/μ > 10 and HM2 otherwise.",
+            measure=_best_without_impatience,
+        ),
+        Claim(
+            source="Figure 6",
+            statement="With no abandonment, FM and AP take longest.",
+            measure=lambda: _slowest(figure_6(True), ["FM", "AP"]),
+            timed=True,
+        ),
+    ),
+)

@@ -1,0 +1,208 @@
+"""Table 1, the figures and the claims of the value extrapolation paper."""
+
+from collections.abc import Callable, Iterable
+from functools import cache, partial
+from itertools import pairwise
+from typing import Any
+
+import pandas as pd
+
+from retrialkit import RetrialQueue, solve
+from retrialkit.book import baselines
+from retrialkit.book.baselines import blocks
+from retrialkit.book.baselines.block_algorithms import successive_substitution
+from retrialkit.book.baselines.homogeneous import homogenized
+from retrialkit.studies import Rule, best_time, error_curve, minimum_truncation, reference
+
+from .chapters import Chapter
+from .claims import Claim, Outcome
+from .verdicts import Table
+
+METHODS = ("FM", "Fal", "NR", "AP", "VE")
+SETTINGS = [(rate, load) for rate in (0.01, 0.1, 1.0) for load in (0.5, 0.7)]
+BOUND = 1e-8
+DEGREE = 8  # the paper's n = 9 points
+BLOCKING = "blocking_probability"
+
+Plain = Callable[[RetrialQueue, int], blocks.Measures]
+#: The papers' formulations, with FM stopped as the generalized truncation paper states.
+PLAIN: dict[str, Plain] = {method: baselines.BASELINES[method] for method in METHODS}
+PLAIN["FM"] = partial(baselines.aggregation, fixed_point_tolerance=1e-3)
+
+
+def paper_queue(retrial_rate: float, load: float) -> RetrialQueue:
+    """Return the paper's system: ten servers, a mean service of 180 s, and nobody gives up."""
+    return RetrialQueue(
+        servers=10, arrival_rate=load * 10 / 180, service_rate=1 / 180, retrial_rate=retrial_rate
+    )
+
+
+@cache
+def needed(
+    method: str, retrial_rate: float, load: float, rule: Rule = "first_crossing", **options: Any
+) -> int:
+    """Return the smallest Q that brings the relative error in blocking below the paper's bound."""
+    queue = paper_queue(retrial_rate, load)
+    options = ({"degree": DEGREE} if method == "VE" else {}) | options
+    return int(minimum_truncation(queue, method, BOUND, rule, [BLOCKING], **options).iloc[0])
+
+
+def blocking_errors(queue: RetrialQueue, truncations: Iterable[int]) -> pd.DataFrame:
+    """Return the relative error in blocking of the paper's five methods, by Q (Figure 2)."""
+    levels = list(truncations)
+    curves = {m: error_curve(queue, m, levels) for m in METHODS if m != "VE"}
+    curves["VE"] = error_curve(queue, "VE", levels, degree=DEGREE)
+    return pd.DataFrame({method: curve[BLOCKING] for method, curve in curves.items()})
+
+
+def cost_curve(queue: RetrialQueue, method: str, truncations: Iterable[int]) -> pd.DataFrame:
+    """Return seconds and error by Q, for the plain formulation and for the package (Figure 3)."""
+    exact, rows = reference(queue).measures[BLOCKING], {}
+    for level in truncations:
+        jobs: dict[str, Callable[[], Any]] = {
+            "plain": partial(PLAIN[method], queue, level),
+            "recursion": partial(solve, queue, method, truncation=level),
+        }
+        rows[level] = {
+            (name, quantity): value
+            for name, job in jobs.items()
+            for quantity, value in (
+                ("seconds", best_time(job, budget=0.02)),
+                ("error", abs(job().blocking_probability / exact - 1)),
+            )
+        }
+    return pd.DataFrame(rows).T
+
+
+def plain_row(method: Plain) -> list[int]:
+    """Return a row of Table 1 for a variant of a method, searched upwards from VE's lowest Q."""
+    row = []
+    for setting in SETTINGS:
+        queue = paper_queue(*setting)
+        exact = reference(queue).measures[BLOCKING]
+        errors = ((q, method(queue, q).blocking_probability / exact - 1) for q in range(DEGREE, 99))
+        row.append(next(level for level, error in errors if abs(error) < BOUND))
+    return row
+
+
+def neuts_rao_by_substitution(
+    queue: RetrialQueue, truncation: int, tolerance: float
+) -> blocks.Measures:
+    """NR with a rate matrix from successive substitution, stopped at `tolerance`."""
+    tail = blocks.up(queue), blocks.local(queue, truncation), blocks.down(queue, truncation)
+    return homogenized(queue, truncation, truncation, successive_substitution(*tail, tolerance))[0]
+
+
+def _table_1(method: str, retrial_rate: float, load: float) -> float:
+    if method == "Pb":
+        return reference(paper_queue(retrial_rate, load)).measures[BLOCKING]
+    return needed(method, retrial_rate, load)
+
+
+def _same_limit() -> tuple[str, list[bool]]:
+    worst = [blocking_errors(paper_queue(*s), [100]).to_numpy().max() for s in SETTINGS]
+    measured = f"At Q = 100 the largest relative error of any method is {max(worst):.0e}."
+    return measured, [error < 1e-12 for error in worst]
+
+
+def _more_points() -> tuple[str, list[bool]]:
+    rows = [[needed("VE", *s, "stays_below", degree=d) for d in range(15)] for s in SETTINGS]
+    falling = [all(a >= b for a, b in pairwise(row[: DEGREE + 1])) for row in rows]
+    best = [row.index(min(row)) + 1 for row in rows]
+    measured = (
+        f"The Q needed first reaches its minimum at n = {min(best)} to {max(best)}, and then "
+        f"rises. It never rises on the way to n = 9 in {sum(falling)} of {len(rows)} settings."
+    )
+    return measured, falling
+
+
+def _best_earlier_method() -> tuple[str, list[bool]]:
+    wins = [needed("AP", *s) <= min(needed(m, *s) for m in ("FM", "Fal", "NR")) for s in SETTINGS]
+    return f"AP needs the smallest Q of the four in {sum(wins)} of {len(wins)} settings.", wins
+
+
+def _slow_retries() -> tuple[str, list[bool]]:
+    pairs = [[needed(m, *s, "stays_below") for m in ("VE", "AP")] for s in SETTINGS[:2]]
+    text = ", and ".join(f"{ve} for VE against {ap} for AP" for ve, ap in pairs)
+    measured = f"At θ = 0.01 the error stays below the bound from Q = {text}."
+    return measured, [ve < ap for ve, ap in pairs]
+
+
+def _fast_retries() -> tuple[str, list[bool]]:
+    cases, crossings = [], []
+    for setting in SETTINGS[2:]:
+        errors = blocking_errors(paper_queue(*setting), range(DEGREE, 70))
+        errors = errors[errors["AP"] > 1e-14]  # below this, rounding decides
+        ap_ahead = errors["AP"] < errors["VE"]
+        cases.append(bool(ap_ahead.iloc[0] and not ap_ahead.iloc[-1]))
+        crossings.append(errors["AP"][ap_ahead].iloc[-1])
+    measured = (
+        f"For θ = 0.1 and 1, AP leads at Q = {DEGREE} and VE ends ahead in {sum(cases)} of "
+        f"{len(cases)} settings. AP last leads at errors from {max(crossings):.0e} to "
+        f"{min(crossings):.0e}."
+    )
+    return measured, cases
+
+
+def _accuracy_for_time() -> tuple[str, list[bool]]:
+    ratios = []
+    for setting in SETTINGS:
+        queue = paper_queue(*setting)
+        seconds = {m: best_time(partial(PLAIN[m], queue, needed(m, *setting))) for m in METHODS}
+        ratios.append(min(seconds[m] for m in METHODS if m != "VE") / seconds["VE"])
+    measured = (
+        "At the Q of Table 1, in the plain formulations, the fastest rival takes "
+        f"{min(ratios):.1f} to {max(ratios):.1f} times as long as VE."
+    )
+    return measured, [ratio > 1 for ratio in ratios]
+
+
+CHAPTER = Chapter(
+    name="value_extrapolation",
+    paper="Gimenez-Guzman et al. (2008)",
+    tables=(
+        Table(
+            chapter="value_extrapolation",
+            number=1,
+            title="The first Q with a relative error in blocking below 10⁻⁸, and the blocking.",
+            rows=("method",),
+            columns=("retrial_rate", "load"),
+            ours=_table_1,
+        ),
+    ),
+    claims=(
+        Claim(
+            source="Section II",
+            statement="Extrapolating from more points n helps, by less and less; n = 9 is chosen.",
+            measure=_more_points,
+            expected=Outcome.PARTLY,
+        ),
+        Claim(
+            source="Section III",
+            statement="All five methods tend to one blocking probability.",
+            measure=_same_limit,
+        ),
+        Claim(
+            source="Table 1",
+            statement="AP is the best of the earlier methods.",
+            measure=_best_earlier_method,
+            expected=Outcome.PARTLY,
+        ),
+        Claim(
+            source="Table 1 and Figure 2",
+            statement="With slow retries VE needs fewer levels than AP.",
+            measure=_slow_retries,
+        ),
+        Claim(
+            source="Figure 2",
+            statement="With fast retries AP is the more accurate at small Q, and VE at large Q.",
+            measure=_fast_retries,
+        ),
+        Claim(
+            source="Figure 3",
+            statement="For the same computing time VE is the most accurate method.",
+            measure=_accuracy_for_time,
+            timed=True,
+        ),
+    ),
+)

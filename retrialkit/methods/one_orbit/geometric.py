@@ -1,0 +1,172 @@
+"""Closures that freeze the orbit's retrial rate at Mθ from level Q up: NR, HM1, HM2, FM and Mar.
+
+With a constant rate the rate matrix has one non-zero row, and each level is η times the one
+below. The methods differ only in their choice of M. Formulas follow Domenech-Benlloch et al.
+(2008). With a `fixed_point_tolerance`, M comes from that paper's iteration, stopped at that
+relative change; without one, from a bracketed search for the iteration's limit.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from retrialkit.errors import ConvergenceError, TruncationError
+from retrialkit.kernels import Array, levels, tails
+from retrialkit.kernels.levels import Rates
+from retrialkit.methods.one_orbit.recursion import Closure, require_stored
+
+MAX_ITERATIONS = 100_000
+
+
+def geometric_levels(first: Array, odds: float) -> Array:
+    """Rows `first`, η `first`, η² `first`, ... until the rest is below 1e-16 of their sum."""
+    count = 1 + math.ceil(37 / math.log1p(1 / odds))
+    require_stored(first.size - 1, count)
+    return np.outer((odds / (1 + odds)) ** np.arange(count), first)
+
+
+def top_level(rates: Rates, truncation: int, mean: float, odds: float) -> Closure:
+    """One level that stands for all m ≥ Q, and holds `mean` customers.
+
+    A customer who leaves it takes the chain down to Q - 1 with probability 1 / (1 + odds).
+    """
+    retry = mean * rates.retrial
+    stay, leave = retry * odds / (1 + odds), retry / (1 + odds)
+    x = np.zeros(rates.servers + 1)
+    up = rates.arrival - rates.slope * mean + stay
+    free, busy, _ = levels.solve_level(x, np.empty(rates.servers), 1.0, 0.0, up, rates.slope, leave)
+    joining = (rates.arrival - rates.slope * (rates.servers + truncation - 1)) * (1 - rates.balk)
+    anchor = leave * (free + rates.abandon * x[-1]) / joining
+    scale = 1 / max(anchor, 1.0)
+    x *= scale
+    closure = Closure(truncation - 1, anchor * scale, leave * x, tail=lambda: x[None])
+    levels.add_level(closure.sums, rates, mean, free * scale, x[-1], busy * scale)
+    return closure
+
+
+def _odds(rates: Rates, mean: float) -> float:
+    return tails.tail_odds(rates, mean * rates.retrial, 1e-15)
+
+
+def _unstable_tail(truncation: int) -> TruncationError:
+    return TruncationError(
+        f"truncation {truncation} is too small: an orbit that retries at the rate of only "
+        f"{truncation} customers never drains, though the queue is stable. Raise the truncation."
+    )
+
+
+def restate(closure: Closure, factor: float) -> Closure:
+    """Count the top level's customers `factor` times in the measures, leaving the chain as it is.
+
+    An iteration that stops early reports with its latest M, on the chain of the M before.
+    """
+    closure.sums[[levels.RETRIES_FREE, levels.RETRIES_FULL, levels.ORBIT]] *= factor
+    return closure
+
+
+def frozen_tail(rates: Rates, truncation: int, mean: float, reported: float) -> Closure:
+    """The geometric tail that retries like `mean` customers, and is reported as `reported`."""
+    odds = _odds(rates, mean)
+    if math.isinf(odds):
+        raise _unstable_tail(truncation)
+    closure = restate(top_level(rates, truncation, mean, odds), reported / mean)
+    sums, lumped = closure.sums, closure.tail
+    assert lumped is not None
+    sums[levels.ORBIT] = (truncation + odds) * (sums[levels.FREE] + sums[levels.FULL])
+    closure.tail = lambda: geometric_levels(lumped()[0] / (1 + odds), odds)
+    return closure
+
+
+def neuts_rao(rates: Rates, truncation: int) -> Closure:
+    """M = Q."""
+    return frozen_tail(rates, truncation, float(truncation), float(truncation))
+
+
+def settle(
+    update: Callable[[float], float], truncation: int, tolerance: float | None
+) -> tuple[float, float]:
+    """Solve M = update(M), where `update` falls with M and is infinite for an unstable tail.
+
+    Returns the last two iterates, which are equal if there is no `tolerance` to stop at.
+    """
+    if tolerance is None:
+        from scipy.optimize import brentq
+
+        low = mean = float(truncation)
+        while update(mean) > mean:
+            low, mean = mean, 2 * mean
+            if mean > 1e18:
+                raise ConvergenceError("No retrial rate makes the tail drain. Lower the load.")
+        if low < mean:
+            mean = float(brentq(lambda m: m / update(m) - 1, low, mean, xtol=1e-300, rtol=1e-15))
+        return mean, mean
+    mean = float(truncation)
+    for _ in range(MAX_ITERATIONS):
+        previous, mean = mean, update(mean)
+        if math.isinf(mean):
+            raise _unstable_tail(truncation)
+        if abs(mean - previous) < tolerance * previous:
+            return previous, mean
+    raise unsettled(tolerance)
+
+
+def unsettled(tolerance: float) -> ConvergenceError:
+    """The error for a fixed-point iteration that has run out of steps."""
+    return ConvergenceError(
+        f"The fixed point did not settle to {tolerance:g} in {MAX_ITERATIONS} steps. "
+        "Raise the truncation or fixed_point_tolerance, or call solve() without a method."
+    )
+
+
+def mean_from_full_state(rates: Rates, truncation: int, mean: float) -> float:
+    """Equation (4.3): the tail's mean as if level Q were concentrated on k = C."""
+    odds = _odds(rates, mean)
+    if math.isinf(odds):
+        return odds
+    retry = mean * rates.retrial
+    full = levels.full_odds(
+        rates.servers, rates.arrival + retry * odds / (1 + odds), retry / (1 + odds)
+    )
+    above = odds * (1 + 1 / full)  # mass above level Q for each unit of π(C, Q)
+    return truncation + (1 + odds) * above / (1 + above)
+
+
+def homogenization_1(
+    rates: Rates, truncation: int, fixed_point_tolerance: float | None = None
+) -> Closure:
+    """M approximates E[m | m ≥ Q], from the rate matrix alone."""
+    update = partial(mean_from_full_state, rates, truncation)
+    return frozen_tail(rates, truncation, *settle(update, truncation, fixed_point_tolerance))
+
+
+def homogenization_2(
+    rates: Rates, truncation: int, fixed_point_tolerance: float | None = None
+) -> Closure:
+    """M = E[m | m ≥ Q] = Q + η / (1 - η)."""
+    means = settle(lambda m: truncation + _odds(rates, m), truncation, fixed_point_tolerance)
+    return frozen_tail(rates, truncation, *means)
+
+
+def aggregation(
+    rates: Rates, truncation: int, fixed_point_tolerance: float | None = None
+) -> Closure:
+    """Level Q stands for all m ≥ Q, with the mean M and staying probability p of equation (3.1).
+
+    That iteration keeps M (1 - p) = Q at every step, and its limit has p = η. So this is the
+    geometric tail with M = Q / (1 - η), lumped into one level. `fixed_point_tolerance`
+    bounds the relative change of p; the paper gives the bound but not what it applies to.
+    """
+    if fixed_point_tolerance is None:
+        mean, _ = settle(lambda m: truncation * (1 + _odds(rates, m)), truncation, None)
+        return top_level(rates, truncation, mean, _odds(rates, mean))
+    joining, leave = rates.arrival * (1 - rates.balk), truncation * rates.retrial
+    odds = 0.0  # p / (1 - p), so that M = Q (1 + odds)
+    for _ in range(MAX_ITERATIONS):
+        full = levels.full_odds(rates.servers, rates.arrival + leave * odds, leave)
+        previous, odds = odds, joining / (leave * (1 / full + rates.abandon))
+        if abs(odds - previous) <= fixed_point_tolerance * previous * (1 + odds):
+            closure = top_level(rates, truncation, truncation * (1 + previous), previous)
+            return restate(closure, (1 + odds) / (1 + previous))
+    raise unsettled(fixed_point_tolerance)
