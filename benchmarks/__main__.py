@@ -6,7 +6,7 @@ from itertools import chain
 
 import pandas as pd
 
-from benchmarks import comparison, machine, simulation
+from benchmarks import chains, comparison, machine, simulation
 from retrialkit.book.reproduction import performance
 
 COLUMNS = [
@@ -29,6 +29,7 @@ def main() -> int:
     rows = []
     for row in chain(
         comparison.compare(),
+        chains.rows(),
         machine.start_up(),
         machine.threads(),
         machine.loop_limits(),

@@ -10,8 +10,10 @@ from typing import Any
 import retrialkit as rk
 from benchmarks.cases import CASES, Case
 from benchmarks.solvers import MEMORY_CAP
+from retrialkit.methods import one_orbit
 from retrialkit.methods.base import relative_errors
 from retrialkit.methods.one_orbit import automatic, recursion
+from retrialkit.methods.registry import family_of
 from retrialkit.studies import error_curve
 
 TIME_CAP = 60  # seconds
@@ -30,8 +32,9 @@ def smallest_truncation(queue: rk.RetrialQueue) -> int:
     return bisect_left(range(2 * rk.solve(queue).truncation + 20), True, key=is_enough)
 
 
-def _run(name: str, solver: str, truncation: Any) -> Row:
-    command = [sys.executable, "-m", "benchmarks.solvers", name, solver, json.dumps(truncation)]
+def run_alone(module: str, name: str, solver: str, told: Any) -> Row:
+    """Time a solver on a case, in a process of its own that runs `module`."""
+    command = [sys.executable, "-m", module, name, solver, json.dumps(told)]
     try:
         done = subprocess.run(command, capture_output=True, timeout=TIME_CAP)
         output, fault = done.stdout, (done.stderr.decode().strip().splitlines() or ["crashed"])[-1]
@@ -46,12 +49,12 @@ def _run(name: str, solver: str, truncation: Any) -> Row:
 
 
 def _our_row(name: str, case: Case) -> Row:
-    row = _run(name, "retrialkit", case.truncation)
+    row = run_alone("benchmarks.solvers", name, "retrialkit", case.truncation)
     if row["status"] != "ok":
         raise RuntimeError(f"retrialkit {row['status']} on {name}")
     solution = rk.solve(case.queue, truncation=case.truncation)
     row |= {"truncation": solution.truncation, "error_estimate": solution.error_estimate}
-    if isinstance(case.queue, rk.RetrialQueue):
+    if family_of(case.queue) is one_orbit.FAMILY:
         result, _, _ = automatic.choose_and_sweep(recursion.rates_of(case.queue), TOLERANCE)
         row["states"] = int(result.states)
     return row
@@ -70,7 +73,7 @@ def compare() -> Iterator[Row]:
         peers = [peer for peer in case.peers if not (is_series and peer in beaten)]
         truncation = case.truncation or (smallest_truncation(case.queue) if peers else None)
         for peer in peers:
-            row = _run(name, peer, truncation)
+            row = run_alone("benchmarks.solvers", name, peer, truncation)
             if measures := row.pop("measures", None):
                 errors = relative_errors(measures, exact).values()
                 row["difference"] = max(errors)

@@ -21,7 +21,7 @@ BUDGET = 1.0  # seconds of repeats
 Job = Callable[[], dict[str, float]]
 
 # No one setting of SuperLU wins everywhere, so each is tried and the fastest counts.
-_LU_SETTINGS: list[dict[str, Any]] = [{"relax": 1, "panel_size": 1}, {}]
+LU_SETTINGS: list[dict[str, Any]] = [{"relax": 1, "panel_size": 1}, {}]
 _BANDED = {"permc_spec": "NATURAL", "relax": 1, "panel_size": 1}
 
 
@@ -42,11 +42,11 @@ def sparse_lu(queue: Any, truncation: Any) -> list[Job]:
     from retrialkit.book import baselines
     from retrialkit.book.baselines import two_orbits
 
-    if isinstance(queue, rk.TwoOrbitQueue):
-        return [partial(two_orbits.sparse_lu, queue, truncation, **s) for s in _LU_SETTINGS]
+    if len(queue.streams) == 2:
+        return [partial(two_orbits.sparse_lu, queue, truncation, **s) for s in LU_SETTINGS]
     return [
         lambda s=s: asdict(baselines.sparse_lu(queue, truncation, **s))
-        for s in _LU_SETTINGS + [_BANDED] * (queue.servers <= 200)
+        for s in LU_SETTINGS + [_BANDED] * (queue.servers <= 200)
     ]
 
 
@@ -112,14 +112,11 @@ def peak_megabytes() -> float:
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
-def main(case: str, solver: str, truncation: str) -> None:
-    """Print the best result so far as a line of JSON after each way to solve the case."""
+def report_best(jobs: list[Job], solver: str) -> None:
+    """Print the best result so far as a line of JSON after each way to solve a case."""
     resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))
-    given = json.loads(truncation)
     best = float("inf")
-    for job in SOLVERS[solver](
-        CASES[case].queue, tuple(given) if isinstance(given, list) else given
-    ):
+    for job in jobs:
         times: list[float] = []
         while sum(times[1:]) < BUDGET and (sum(times) < 5 * BUDGET or solver == "retrialkit"):
             start = time.perf_counter()
@@ -132,4 +129,6 @@ def main(case: str, solver: str, truncation: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    case, name, given = *sys.argv[1:3], json.loads(sys.argv[3])
+    level = tuple(given) if isinstance(given, list) else given
+    report_best(SOLVERS[name](CASES[case].queue, level), name)

@@ -11,8 +11,18 @@ from retrialkit.errors import (
     UnreachableTargetError,
     UnstableQueueError,
 )
-from retrialkit.models import BatchQueue, FiniteSourceQueue, RetrialQueue, TwoOrbitQueue
+from retrialkit.evolution import Course, evolve
+from retrialkit.models import (
+    BatchQueue,
+    Chain,
+    FiniteSourceQueue,
+    Move,
+    Queue,
+    RetrialQueue,
+    TwoOrbitQueue,
+)
 from retrialkit.planning import best_threshold, fresh_arrival_rate, max_arrival_rate, min_servers
+from retrialkit.reaching import time_to_reach
 from retrialkit.simulation import Backoff, Simulation, simulate
 from retrialkit.solutions import Solution
 from retrialkit.solver import solve
@@ -27,9 +37,13 @@ __all__ = [
     "AccuracyWarning",
     "Backoff",
     "BatchQueue",
+    "Chain",
     "ConvergenceError",
+    "Course",
     "FiniteSourceQueue",
+    "Move",
     "NotCoveredError",
+    "Queue",
     "RetrialQueue",
     "Simulation",
     "SizeLimitError",
@@ -42,6 +56,7 @@ __all__ = [
     "best_threshold",
     "erlang_b",
     "erlang_c",
+    "evolve",
     "fresh_arrival_rate",
     "max_arrival_rate",
     "min_servers",
@@ -49,4 +64,5 @@ __all__ = [
     "simulate",
     "solve",
     "sweep",
+    "time_to_reach",
 ]

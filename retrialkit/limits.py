@@ -38,6 +38,27 @@ MAX_TAGGED_STATES = 2 * 10**7
 MAX_ENTRY_STATES = 3 * 10**8
 """Servers times the orbit levels that carry weight, for a waiting-time distribution."""
 
+MAX_CHAIN_STATES = 4 * 10**6
+"""States in the box on which a chain is solved, or followed in time."""
+
+MAX_MOVES = 10**4
+"""Moves of one chain."""
+
+MAX_TRANSITIONS = 3 * 10**7
+"""Moves with a rate above zero, counted in every state of that box."""
+
+MAX_CHAIN_NUMBERS = 3 * 10**8
+"""Numbers held while a chain is solved, of eight bytes each."""
+
+MAX_CHAIN_OPERATIONS = 10**12
+"""Multiplications in one solution of a chain."""
+
+MAX_TIMES = 10**5
+"""Times at which a course is reported."""
+
+MAX_COURSE_OPERATIONS = 3 * 10**12
+"""Multiplications in following a chain through time: steps times transitions."""
+
 MAX_CUSTOMERS = 10**11
 """Customers in one simulation, which would take hours."""
 

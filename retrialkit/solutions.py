@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from html import escape
 from typing import TYPE_CHECKING, Any, ClassVar, Self, overload
 
@@ -9,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from retrialkit.errors import NotCoveredError
-from retrialkit.models import Queue
+from retrialkit.models.chain import StateFunction
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Truncation = int | tuple[int, int]
+Truncation = int | tuple[int, ...]
 
 
 class Measure:
@@ -34,6 +35,8 @@ class Measure:
         if solution is None:
             return self
         if self.name not in solution.measures:
+            if isinstance(solution, ChainSolution):
+                raise AttributeError(self.name)  # and its own lookup says what it has
             raise NotCoveredError(
                 f"Method {solution.method!r} does not give {self.name}. "
                 "Call solve() without a method to get every measure."
@@ -59,12 +62,13 @@ class Solution:
         Every measure that the method gives, by name. Each is an attribute too.
     """
 
-    queue: Queue
+    queue: Any
     method: str
     truncation: Truncation | None
     error_estimate: float | None
     measures: Mapping[str, float]
     _distribution: Callable[[], NDArray[np.float64]] | None = None
+    _mean: Callable[..., float] | None = None
 
     mean_busy_servers: ClassVar = Measure("Mean number of busy servers.")
 
@@ -147,6 +151,37 @@ class TwoOrbitSolution(Solution):
     mean_retrial_orbit = Measure("Mean number of handovers waiting to retry.")
     new_non_service_probability = Measure("Share of new calls that are never served.")
     handover_non_service_probability = Measure("Share of handovers that are never served.")
+
+
+class ChainSolution(Solution):
+    """The solution of a :class:`Chain`, or of a model of your own.
+
+    Each coordinate's mean is an attribute, such as ``mean_orbit``, and so is each measure of the
+    model that the chain came from. `truncation` is the far corner of the box that was solved, and
+    ``distribution()`` has an axis for each coordinate. `error_estimate` covers the total
+    probability, the measures and the flows.
+    """
+
+    def mean(self, function: StateFunction) -> float:
+        """The long-run mean of a function of the state; of a condition, its probability.
+
+        The function gets an array for each coordinate that it names. The result meets the
+        solution's tolerance: if it depends on rare states, the chain is solved on a larger box.
+        """
+        assert self._mean is not None
+        return self._mean(partial(self.queue.chain().values, function))
+
+    def flow(self, name: str) -> float:
+        """How often the moves with this name happen in the long run, per unit of time."""
+        assert self._mean is not None
+        return self._mean(partial(self.queue.chain().rates, name))
+
+    def __getattr__(self, name: str) -> Any:
+        if "measures" not in vars(self):  # while unpickling
+            raise AttributeError(name)
+        if name in self.measures:
+            return self.measures[name]
+        return self.mean(self.queue.chain().measure(name, self.measures))
 
 
 def measure_names(solution: type[Solution]) -> tuple[str, ...]:

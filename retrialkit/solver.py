@@ -17,14 +17,14 @@ from retrialkit.errors import (
 )
 from retrialkit.methods.base import Answer, Family, Method, relative_errors
 from retrialkit.methods.registry import family_of, find_method
-from retrialkit.models import Queue, checks
+from retrialkit.models import Chain, Queue, checks
 from retrialkit.solutions import Solution, Truncation
 
 DEFAULT_TOLERANCE = 1e-10
 
 
 def solve(
-    queue: Queue,
+    queue: Queue | Chain,
     method: str | None = None,
     *,
     truncation: Truncation | None = None,
@@ -37,7 +37,7 @@ def solve(
     Parameters
     ----------
     queue
-        The model to solve.
+        The model to solve, or any :class:`Chain`. A chain takes only a `tolerance`.
     method
         A method's name or its label in the papers, in any letter case. Leave it out for the
         fastest way to an answer of known accuracy.
@@ -72,7 +72,7 @@ def solve(
     0.2988
     """
     family = family_of(queue)
-    goal = DEFAULT_TOLERANCE if tolerance is None else _check_tolerance(tolerance)
+    goal = DEFAULT_TOLERANCE if tolerance is None else check_tolerance(tolerance)
     options = {"degree": degree, "fixed_point_tolerance": fixed_point_tolerance}
     if method is None and truncation is not None and family.methods:
         method = family.methods[0].name
@@ -103,11 +103,18 @@ def solve(
     if answer.error_estimate is None:
         _warn_if_doubtful(name, answer)
     return family.solution(
-        queue, name, answer.truncation, answer.error_estimate, answer.measures, answer.distribution
+        queue,
+        name,
+        answer.truncation,
+        answer.error_estimate,
+        answer.measures,
+        answer.distribution,
+        answer.mean,
     )
 
 
-def _check_tolerance(tolerance: Any) -> float:
+def check_tolerance(tolerance: Any) -> float:
+    """A relative error, between 0 and 1."""
     goal = checks.positive("tolerance", tolerance)
     if goal >= 1:
         raise ValueError(f"tolerance is a relative error and must be below 1, not {goal:g}.")
@@ -147,7 +154,7 @@ def _measured(answer: Answer, reference: Answer) -> Answer:
     return answer._replace(error_estimate=worst + reference.error_estimate)
 
 
-def _search(run: Callable[..., Answer], lowest: int, queue: Queue, goal: float) -> Answer:
+def _search(run: Callable[..., Answer], lowest: int, queue: Any, goal: float) -> Answer:
     """Raise the truncation by a quarter at a time until `goal` is met, or return the best try."""
     family = family_of(queue)
     reference = family.automatic(queue, goal / 100)

@@ -66,3 +66,28 @@ def test_ctrl_c_interrupts_a_long_solve(path):
         assert process.stdout.readline() == "running\n"  # the solver came back to Python mid-pass
         process.send_signal(signal.SIGINT)
         assert process.communicate(timeout=120)[0] == "interrupted\n"
+
+
+LONG_COURSE = """
+import signal, retrialkit as rk
+queue = rk.RetrialQueue(servers=300, arrival_rate=290, service_rate=1, retrial_rate=0.2)
+rk.evolve(queue, 1)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    rk.evolve(queue, 4000, error_bound=1e-6, progress=True)
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_interrupts_a_long_course_that_shows_its_progress():
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", LONG_COURSE], **pipes) as process:
+        shown = b""
+        while shown.count(b"of 4000") < 3:
+            more = process.stderr.read1()
+            assert more
+            shown += more
+        process.send_signal(signal.SIGINT)
+        assert process.communicate(timeout=60)[0] == b"interrupted\n"

@@ -13,11 +13,11 @@ from retrialkit.old_paths import MOVED
 
 PACKAGE = Path(rk.__file__).parent
 LAYERS = [  # a part may import from its own layer and from those before it
-    {"errors", "limits", "compiling", "old_paths"},
+    {"errors", "limits", "compiling", "old_paths", "progress"},
     {"models", "kernels"},
     {"erlang", "solutions", "simulation"},
     {"methods"},
-    {"solver", "planning", "waiting", "studies"},
+    {"solver", "evolution", "reaching", "planning", "waiting", "studies"},
     {"scenarios", "sweeps"},
     {"__init__", "cli", "__main__"},
     {"book"},

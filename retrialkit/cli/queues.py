@@ -8,7 +8,7 @@ from typing import Any
 
 from retrialkit.cli.common import Commands, Exit, say
 from retrialkit.cli.flags import add_queue_flags, check_flags, chosen_model, given_values
-from retrialkit.models import Queue, TwoOrbitQueue
+from retrialkit.models import Queue
 from retrialkit.planning import max_arrival_rate, min_servers
 from retrialkit.planning.goals import goal_for
 from retrialkit.scenarios.rows import read_values, solve_values
@@ -17,7 +17,6 @@ from retrialkit.solver import solve
 
 _NUMBERS = "Rates share any one time unit. A number may be written 0.2, 20% or 1/180."
 _RATES = "--arrival-rate 0.22 --service-rate 1/180 --retrial-rate 0.01"
-_ARRIVALS = ("arrival_rate", "source_rate", "batch_rate")
 
 
 def add_commands(commands: Commands) -> None:
@@ -92,18 +91,11 @@ def _solve(options: Namespace) -> Exit:
 
 
 def _fewest_servers(queue: Queue, measure: str | None, target: float) -> dict[str, float]:
-    servers = min_servers(queue, measure, target)
-    if isinstance(queue, TwoOrbitQueue) and queue.threshold is not None:
-        return {"servers": servers, "threshold": servers - (queue.servers - queue.threshold)}
-    return {"servers": servers}
+    return queue.for_servers(min_servers(queue, measure, target))
 
 
 def _highest_rate(queue: Queue, measure: str | None, target: float) -> dict[str, float]:
-    rate = max_arrival_rate(queue, measure, target)
-    if isinstance(queue, TwoOrbitQueue):
-        total = queue.new_rate + queue.handover_rate
-        return {name: getattr(queue, name) / total * rate for name in ("new_rate", "handover_rate")}
-    return {name: rate for name in _ARRIVALS if hasattr(queue, name)}
+    return queue.for_demand(max_arrival_rate(queue, measure, target))
 
 
 def _size(options: Namespace) -> Exit:
@@ -117,7 +109,8 @@ def _size(options: Namespace) -> Exit:
         given.setdefault("servers", 1)
         title, find = "Fewest servers", _fewest_servers
     else:
-        given = {name: 0 for name in _ARRIVALS if name in model.parameters} | given
+        if len(demand := model.queue.demand_parameters) == 1:  # several are needed, for their mix
+            given.setdefault(demand[0], 0)
         title, find = "Highest arrival rate", _highest_rate
     check_flags(model, given)
     values = read_values(model, given | {"target": options.target})

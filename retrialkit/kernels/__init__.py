@@ -1,10 +1,11 @@
-"""Compiled loops. They work in units of the mean service time (μ = 1) and check nothing."""
+"""Compiled loops. They check nothing, and a model's own work in mean service times (μ = 1)."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from retrialkit.compiling import kernel
+from retrialkit.compiling import kernel, lean_kernel
 
 Array = NDArray[np.float64]
+Ints = NDArray[np.int64]
 
-__all__ = ["Array", "kernel"]
+__all__ = ["Array", "Ints", "kernel", "lean_kernel"]

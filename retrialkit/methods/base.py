@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from retrialkit.errors import NotCoveredError
 from retrialkit.kernels import Array
-from retrialkit.models import Queue, checks
+from retrialkit.models import Chain, Queue, checks
 from retrialkit.solutions import Solution, Truncation
 
 EPSILON = 2.0**-52
@@ -23,6 +23,7 @@ class Answer(NamedTuple):
 
     `distribution` must pickle: a partial of a module's function. A `caveat` is why the measures
     may not be the method's true ones; `solve` warns of it unless it has measured the error.
+    A chain's `mean` gives that of any function of many states.
     """
 
     measures: dict[str, float]
@@ -30,6 +31,7 @@ class Answer(NamedTuple):
     error_estimate: float | None = None
     distribution: Callable[[], Array] | None = None
     caveat: str | None = None
+    mean: Callable[[Callable[[Any], Array]], float] | None = None
 
 
 def _degree(name: str, value: Any) -> int:
@@ -70,7 +72,7 @@ class Method:
     options: Mapping[str, float | None] = field(default_factory=dict)
     needs_zero: tuple[str, ...] = ()
 
-    def bind(self, queue: Queue, **given: Any) -> tuple[Callable[..., Answer], int | None]:
+    def bind(self, queue: Queue | Chain, **given: Any) -> tuple[Callable[..., Answer], int | None]:
         """Check the queue and options. Return `run` with both bound, and the lowest truncation."""
         for name in self.needs_zero:
             if getattr(queue, name):

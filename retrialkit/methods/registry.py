@@ -1,9 +1,16 @@
 """The one lookup from a model to its methods."""
 
 from retrialkit.errors import NotCoveredError
-from retrialkit.methods import batch, finite_source, one_orbit, two_orbits
+from retrialkit.methods import batch, chains, finite_source, one_orbit, two_orbits
 from retrialkit.methods.base import Family, Method
-from retrialkit.models import BatchQueue, FiniteSourceQueue, Queue, RetrialQueue, TwoOrbitQueue
+from retrialkit.models import (
+    BatchQueue,
+    Chain,
+    FiniteSourceQueue,
+    Queue,
+    RetrialQueue,
+    TwoOrbitQueue,
+)
 
 FAMILIES: dict[type[Queue], Family] = {
     RetrialQueue: one_orbit.FAMILY,
@@ -13,16 +20,20 @@ FAMILIES: dict[type[Queue], Family] = {
 }
 
 
-def family_of(queue: Queue) -> Family:
-    """The methods for this queue's model."""
+def family_of(queue: Queue | Chain) -> Family:
+    """The methods for this model: its own, or else those for any chain."""
+    if not isinstance(queue, Queue | Chain):
+        raise TypeError(
+            f"queue must be a model such as RetrialQueue(...) or a Chain, not "
+            f"{type(queue).__name__}."
+        )
     for model, family in FAMILIES.items():
-        if isinstance(queue, model):
+        if isinstance(queue, model) and not queue.has_own_moves:
             return family
-    models = ", ".join(model.__name__ for model in FAMILIES)
-    raise TypeError(f"queue must be one of {models}, not {type(queue).__name__}.")
+    return chains.FAMILY
 
 
-def find_method(queue: Queue, name: str) -> Method:
+def find_method(queue: Queue | Chain, name: str) -> Method:
     """The method with this name or label. An error lists the ones that the model has."""
     if not isinstance(name, str):
         raise TypeError(f"method must be a name such as 'hm2', not {name!r}.")

@@ -2,8 +2,17 @@
 
 from retrialkit.models.base import Queue
 from retrialkit.models.batch import BatchQueue
+from retrialkit.models.chain import Chain, Move
 from retrialkit.models.finite_source import FiniteSourceQueue
 from retrialkit.models.retrial import RetrialQueue
 from retrialkit.models.two_orbits import TwoOrbitQueue
 
-__all__ = ["BatchQueue", "FiniteSourceQueue", "Queue", "RetrialQueue", "TwoOrbitQueue"]
+__all__ = [
+    "BatchQueue",
+    "Chain",
+    "FiniteSourceQueue",
+    "Move",
+    "Queue",
+    "RetrialQueue",
+    "TwoOrbitQueue",
+]

@@ -1,32 +1,77 @@
-"""What every model shares."""
+"""What every model shares: it states its moves and its facts, and callers ask it for them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
-from retrialkit.errors import UnstableQueueError
+from retrialkit.errors import NotCoveredError, UnstableQueueError
+from retrialkit.models.chain import Chain, Move, StateFunction
+
+Measures = Mapping[str, float]
+Mean = Callable[[StateFunction], float]
+
+
+class Stream(NamedTuple):
+    """One kind of customer. With a finite population, `rate` is that of one idle source."""
+
+    rate: float
+    retrial_rate: float
+    balk_probability: float = 0.0
+    abandon_probability: float = 0.0
+    orbit_measure: str = "mean_orbit"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Queue(ABC):
-    """Base class of the models. A queue with no steady state can be constructed."""
+    """Base class of the models. A queue with no steady state can be constructed.
+
+    A model of your own is a frozen dataclass that defines `load`, `coordinates`, `moves` and
+    `averages`. Then :func:`solve`, :func:`evolve` and the planning functions work on it.
+    """
 
     servers: int
+
+    demand_parameters: ClassVar[tuple[str, ...]] = ("arrival_rate",)
+    """The parameters that add up to the arrival rate."""
+
+    default_measure: ClassVar[str] = "blocking_probability"
+    """The measure that planning keeps low, unless it is given another."""
+
+    has_shared_clock: ClassVar[bool] = False
+    """Whether the orbit retries at one total rate, and not each customer at its own."""
 
     @property
     @abstractmethod
     def load(self) -> float:
         """Offered load per server, ρ."""
 
-    def _validate(self, **checks: Callable[[str, Any], float]) -> None:
-        """Replace each named field by its checked, plain value."""
-        for name, check in checks.items():
-            object.__setattr__(self, name, check(name, getattr(self, name)))
+    @property
+    @abstractmethod
+    def coordinates(self) -> dict[str, int | None]:
+        """The coordinates of its state, each with its highest value, or None."""
 
     @abstractmethod
-    def _instability(self) -> str | None:
-        """Why there is no steady state (the load, its limit, a remedy), or None if there is."""
+    def moves(self, *state: Any, **named: Any) -> Iterator[Move]:
+        """Its moves, as for :class:`Chain`."""
+
+    @abstractmethod
+    def averages(self) -> dict[str, StateFunction]:
+        """The measures that are means of a function of the state, and so exist at any instant."""
+
+    def long_run(self, mean: Mean, flows: Measures) -> dict[str, float]:
+        """The measures that only a steady state has, from its means and its moves' flows."""
+        return {}
+
+    def chain(self) -> Chain:
+        """The queue as a :class:`Chain`."""
+        chain = Chain(self.moves, **self.coordinates)
+        chain.model = self
+        return chain
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some parameters changed."""
+        return replace(self, **changes)
 
     @property
     def is_stable(self) -> bool:
@@ -38,9 +83,69 @@ class Queue(ABC):
         if reason := self._instability():
             raise UnstableQueueError(f"The queue is unstable: {reason}")
 
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some parameters changed."""
-        return replace(self, **changes)
+    def _instability(self) -> str | None:
+        """Why there is no steady state (the load, its limit, a remedy), if that is known."""
+        return None
+
+    def _validate(self, **checks: Callable[[str, Any], float]) -> None:
+        """Replace each named field by its checked, plain value."""
+        for name, check in checks.items():
+            object.__setattr__(self, name, check(name, getattr(self, name)))
+
+    # What planning asks.
+
+    def for_servers(self, servers: int) -> dict[str, float]:
+        """The parameters that change when the queue gets this many servers."""
+        return {"servers": servers}
+
+    def for_demand(self, rate: float) -> dict[str, float]:
+        """The parameters that give this arrival rate, in the proportions that they have."""
+        rates = {name: getattr(self, name) for name in self.demand_parameters}
+        if len(rates) == 1:
+            return dict.fromkeys(rates, rate)
+        if not (total := sum(rates.values())):
+            raise ValueError(f"Give {' or '.join(rates)} a value: they set the mix of calls.")
+        return {name: part / total * rate for name, part in rates.items()}
+
+    def can_plan_for(self, measure: str) -> bool:
+        """Whether more servers and less traffic can only improve the measure."""
+        return measure != "mean_busy_servers"
+
+    def first_attempt_rate(self, measures: Measures) -> float:
+        """New customers per unit of time, in the steady state with these measures."""
+        return sum(stream.rate for stream in self.streams)
+
+    def retries_per_customer(self, measures: Measures) -> float:
+        """Retries, successful or not, for each new customer in that steady state."""
+        flow = sum(each.retrial_rate * measures[each.orbit_measure] for each in self.streams)
+        return flow and flow / self.first_attempt_rate(measures)
+
+    # What the simulator asks. It never reads the moves, so that it can check them.
+
+    @property
+    def streams(self) -> tuple[Stream, ...]:
+        """Its kinds of customer. The first may take any free server; a second leaves guards."""
+        raise NotCoveredError(f"{type(self).__name__} does not state its streams of customers.")
+
+    @property
+    def effective_threshold(self) -> float:
+        """The servers that are open to every stream. The rest are guard channels."""
+        return float(self.servers)
+
+    @property
+    def population(self) -> int | None:
+        """The number of sources, or None if it is infinite."""
+        return None
+
+    @property
+    def customers_per_arrival(self) -> float:
+        """The mean size of a batch."""
+        return 1.0
+
+    @property
+    def has_own_moves(self) -> bool:
+        """Whether its moves are a user's, so that only the general methods can be trusted."""
+        return not type(self).moves.__module__.startswith(f"{__package__}.")
 
 
 def reaches(load: float, limit: float) -> bool:

@@ -1,12 +1,20 @@
 """The CPP/M/C retrial queue: batch arrivals, and an orbit that retries at a fixed total rate."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from retrialkit import limits
 from retrialkit.compiling import kernel
 from retrialkit.models import checks
-from retrialkit.models.base import Queue, reaches
+from retrialkit.models.base import Mean, Measures, Queue, Stream, reaches
+from retrialkit.models.chain import Move, StateFunction
+from retrialkit.models.one_orbit import one_orbit_averages
+
+_NEGLIGIBLE = 1e-18  # the share of the overflows that the moves leave out, as too long
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +56,9 @@ class BatchQueue(Queue):
     service_rate: float
     total_retrial_rate: float
 
+    demand_parameters = ("batch_rate",)
+    has_shared_clock = True
+
     def __post_init__(self) -> None:
         self._validate(
             servers=checks.count,
@@ -81,6 +92,55 @@ class BatchQueue(Queue):
         while surplus(low) > 0:
             high, low = low, 4 * low
         return math.exp(brentq(surplus, low, high, xtol=1e-16, rtol=1e-15, maxiter=500))
+
+    @property
+    def coordinates(self) -> dict[str, int | None]:
+        return {"busy": self.servers, "orbit": None}
+
+    def moves(self, busy: Any, orbit: Any) -> Iterator[Move]:
+        """The moves out of (`busy`, `orbit`), less the longest 1e-18 of the overflows."""
+        single = 1 / self.mean_batch_size
+        omega, free = (self.mean_batch_size - 1) * single, np.maximum(self.servers - busy, 0)
+        longest = math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-single)) if omega else 1
+        fitting = self.servers if omega else 1
+        limits.require_within(
+            fitting + longest + 2, limits.MAX_MOVES, "moves", "Solve the queue, not its chain."
+        )
+        rate = self.batch_rate * single
+        for size in range(1, fitting + 1):
+            yield Move("batch that fits", rate * omega ** (size - 1) * (size <= free), busy=size)
+        filling = rate * omega**free
+        for rest in range(1, longest + 1):
+            yield Move("batch that overflows", filling * omega ** (rest - 1), busy=free, orbit=rest)
+        yield Move("service", busy * self.service_rate, busy=-1)
+        yield Move("retry", self.total_retrial_rate * (orbit > 0) * (free > 0), busy=+1, orbit=-1)
+
+    def averages(self) -> dict[str, StateFunction]:
+        return one_orbit_averages(self.servers)
+
+    def long_run(self, mean: Mean, flows: Measures) -> dict[str, float]:
+        if not (customers := self.first_attempt_rate({})):
+            return {}
+        omega, waiting = 1 - 1 / self.mean_batch_size, mean(lambda orbit: orbit > 0)
+        return {
+            "immediate_service_probability": mean(lambda busy: 1 - omega ** (self.servers - busy)),
+            "delayed_service_probability": flows["retry"] / customers,
+            "non_service_probability": 0.0,
+            "mean_orbit_time": mean(lambda orbit: orbit) / customers,
+            "decay_rate": mean(lambda orbit: orbit > 1) / waiting if waiting else omega,
+        }
+
+    def retries_per_customer(self, measures: Measures) -> float:
+        # The clock runs whenever the orbit is occupied, and the orbit's size is geometric.
+        return self.total_retrial_rate * measures["mean_orbit_time"] * (1 - measures["decay_rate"])
+
+    @property
+    def streams(self) -> tuple[Stream, ...]:
+        return (Stream(self.batch_rate * self.mean_batch_size, self.total_retrial_rate),)
+
+    @property
+    def customers_per_arrival(self) -> float:
+        return self.mean_batch_size
 
     def _pressure(self, load: float) -> float:
         """Customers who join a long orbit for each one who leaves it, at this load."""

@@ -1,13 +1,19 @@
 """The retrial queue whose customers come from a finite population."""
 
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from retrialkit.models import checks
-from retrialkit.models.base import Queue
+from retrialkit.models.base import Measures
+from retrialkit.models.one_orbit import OneOrbitQueue
+
+_WHOLE_ORBIT = 1000  # a chain takes a stated limit whole, so a higher one is left unstated
 
 
 @dataclass(frozen=True, kw_only=True)
-class FiniteSourceQueue(Queue):
+class FiniteSourceQueue(OneOrbitQueue):
     """`sources` customers share `servers` servers. Each is idle, in service or in the orbit.
 
     Only an idle source makes a first attempt, and it is idle again once it has been served or
@@ -40,6 +46,8 @@ class FiniteSourceQueue(Queue):
     abandon_probability: float = 0.0
     balk_probability: float = 0.0
 
+    demand_parameters = ("source_rate",)
+
     def __post_init__(self) -> None:
         self._validate(
             servers=checks.count,
@@ -61,5 +69,18 @@ class FiniteSourceQueue(Queue):
         """Offered load per server, Nλ / (C(λ + μ)). It tends to `RetrialQueue`'s as N grows."""
         return self.sources * self.source_load / self.servers
 
-    def _instability(self) -> None:
-        return None
+    @property
+    def coordinates(self) -> dict[str, int | None]:
+        top = max(self.sources - self.servers, 0)
+        return {"busy": self.servers, "orbit": top if top <= _WHOLE_ORBIT else None}
+
+    def _first_attempts(self, busy: Any, orbit: Any) -> Any:
+        return np.maximum(self.sources - busy - orbit, 0) * self.source_rate
+
+    def first_attempt_rate(self, measures: Measures) -> float:
+        served = measures["immediate_service_probability"] + measures["delayed_service_probability"]
+        return self.service_rate * measures["mean_busy_servers"] / served
+
+    @property
+    def population(self) -> int:
+        return self.sources

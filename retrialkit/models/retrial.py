@@ -1,13 +1,15 @@
 """The M/M/C retrial queue with impatient customers."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from retrialkit.models import checks
-from retrialkit.models.base import Queue, reaches
+from retrialkit.models.base import reaches
+from retrialkit.models.one_orbit import OneOrbitQueue
 
 
 @dataclass(frozen=True, kw_only=True)
-class RetrialQueue(Queue):
+class RetrialQueue(OneOrbitQueue):
     """Poisson arrivals, `servers` servers, no waiting room, and one orbit of retrying customers.
 
     Rates share any one time unit, and all times are exponential.
@@ -49,6 +51,13 @@ class RetrialQueue(Queue):
     def load(self) -> float:
         """Offered load per server, ρ = λ / (Cμ)."""
         return self.arrival_rate / self.service_rate / self.servers
+
+    @property
+    def coordinates(self) -> dict[str, int | None]:
+        return {"busy": self.servers, "orbit": None}
+
+    def _first_attempts(self, busy: Any, orbit: Any) -> Any:
+        return self.arrival_rate
 
     def _instability(self) -> str | None:
         # A large orbit keeps every server busy: it gains λ(1 - b) and loses Cμ + mθP.

@@ -1,10 +1,15 @@
 """A cell with guard channels, in which blocked new calls and blocked handovers both try again."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from retrialkit.models import checks
-from retrialkit.models.base import Queue, reaches
+from retrialkit.models.base import Mean, Measures, Queue, Stream, reaches
+from retrialkit.models.chain import Move, StateFunction
 from retrialkit.models.saturation import floor_probability
 
 
@@ -51,6 +56,9 @@ class TwoOrbitQueue(Queue):
     new_balk_probability: float = 0.0
     handover_balk_probability: float = 0.0
 
+    demand_parameters = ("new_rate", "handover_rate")
+    default_measure = "new_blocking_probability"
+
     def __post_init__(self) -> None:
         self._validate(
             servers=checks.count,
@@ -80,7 +88,60 @@ class TwoOrbitQueue(Queue):
     @property
     def effective_threshold(self) -> float:
         """The threshold t in force, which is `threshold`, or `servers` if that is None."""
-        return float(self.servers if self.threshold is None else self.threshold)
+        return float(self.servers) if self.threshold is None else self.threshold
+
+    @property
+    def coordinates(self) -> dict[str, int | None]:
+        return {"busy": self.servers, "redial_orbit": None, "retrial_orbit": None}
+
+    def _admitted(self, busy: Any) -> Any:
+        """The chance that a new call or a redial gets a server."""
+        return np.clip(self.effective_threshold - busy, 0, 1)
+
+    def moves(self, busy: Any, redial_orbit: Any, retrial_orbit: Any) -> Iterator[Move]:
+        """The moves out of the state (`busy`, `redial_orbit`, `retrial_orbit`)."""
+        yield Move("service", busy * self.service_rate, busy=-1)
+        handovers, new_calls = self.streams
+        for who, again, stream, orbit, waiting, admitted in [
+            ("handover", "retry", handovers, "retrial_orbit", retrial_orbit, busy < self.servers),
+            ("new", "redial", new_calls, "redial_orbit", redial_orbit, self._admitted(busy)),
+        ]:
+            rate, retrial_rate, balk, abandon, _ = stream
+            refused, joins, leaves = 1 - admitted, {orbit: +1}, {orbit: -1}
+            yield Move(f"{who} arrival", admitted * rate, busy=+1)
+            yield Move(f"{who} blocked", refused * rate * (1 - balk), **joins)
+            yield Move(f"{who} balk", refused * rate * balk)
+            yield Move(again, waiting * admitted * retrial_rate, busy=+1, **leaves)
+            yield Move(f"{who} abandon", waiting * refused * retrial_rate * abandon, **leaves)
+
+    def averages(self) -> dict[str, StateFunction]:
+        return {
+            "new_blocking_probability": lambda busy: 1 - self._admitted(busy),
+            "handover_blocking_probability": lambda busy: busy >= self.servers,
+            "mean_redial_orbit": lambda redial_orbit: redial_orbit,
+            "mean_retrial_orbit": lambda retrial_orbit: retrial_orbit,
+            "mean_busy_servers": lambda busy: busy,
+        }
+
+    def long_run(self, mean: Mean, flows: Measures) -> dict[str, float]:
+        rates = {"new": self.new_rate, "handover": self.handover_rate}
+        lost = {who: flows[f"{who} balk"] + flows[f"{who} abandon"] for who in rates if rates[who]}
+        return {f"{who}_non_service_probability": lost[who] / rates[who] for who in lost}
+
+    def for_servers(self, servers: int) -> dict[str, float]:
+        """The number of guard channels stays as it is."""
+        if self.threshold is None:
+            return {"servers": servers}
+        return {"servers": servers, "threshold": servers - (self.servers - self.threshold)}
+
+    @property
+    def streams(self) -> tuple[Stream, ...]:
+        handover = self.handover_balk_probability, self.handover_abandon_probability
+        new = self.new_balk_probability, self.new_abandon_probability
+        return (
+            Stream(self.handover_rate, self.retrial_rate, *handover, "mean_retrial_orbit"),
+            Stream(self.new_rate, self.redial_rate, *new, "mean_redial_orbit"),
+        )
 
     def _instability(self) -> str | None:
         # An orbit that abandons drains in proportion to its size. One that does not must be

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
-from retrialkit.errors import UnreachableTargetError
-from retrialkit.methods.registry import family_of
-from retrialkit.models import BatchQueue, FiniteSourceQueue, Queue, TwoOrbitQueue, checks
-from retrialkit.planning.goals import PRECISION, SMALLEST_TARGET, Yardstick, goal_for
+from retrialkit.errors import UnreachableTargetError, UnstableQueueError
+from retrialkit.models import Queue, checks
+from retrialkit.planning.goals import PRECISION, SMALLEST_TARGET, Yardstick, goal_for, require_queue
 from retrialkit.solver import solve
 
 _LIGHTEST, _HEAVIEST = 1e-60, 1e6  # the range searched, as multiples of the rate at load 1/2
+_TRICKLE = 1e-100  # a rate at which every model's load is proportional to it
 _CLOSEST = 1e-5  # how near the search goes to the limit of stability
 
 
@@ -65,46 +66,25 @@ def fresh_arrival_rate(queue: Queue, attempt_rate: float) -> float:
     >>> round(fresh_arrival_rate(queue, attempt_rate=1.5), 6)
     0.5
     """
-    family_of(queue)
+    require_queue(queue)
     attempt_rate = checks.non_negative("attempt_rate", attempt_rate)
     if attempt_rate == 0:
         return 0.0
     return _rate_reaching(queue, _attempts, attempt_rate, f"attempts at or below {attempt_rate:g}")
 
 
-def _attempts(queue: Any) -> float:
-    found = solve(queue, tolerance=PRECISION)
-    if isinstance(queue, TwoOrbitQueue):
-        first = queue.new_rate + queue.handover_rate
-        redials = queue.redial_rate * found.mean_redial_orbit
-        return float(first + redials + queue.retrial_rate * found.mean_retrial_orbit)
-    if isinstance(queue, BatchQueue):
-        occupied = (1 - found.decay_rate) * found.mean_orbit  # the orbit's size is geometric
-        return float(queue.batch_rate * queue.mean_batch_size + queue.total_retrial_rate * occupied)
-    if isinstance(queue, FiniteSourceQueue):
-        served = found.immediate_service_probability + found.delayed_service_probability
-        first = queue.service_rate * found.mean_busy_servers / served
-    else:
-        first = queue.arrival_rate
-    return float(first + queue.retrial_rate * found.mean_orbit)
+def _attempts(queue: Queue) -> float:
+    found = solve(queue, tolerance=PRECISION).measures
+    return queue.first_attempt_rate(found) * (1 + queue.retries_per_customer(found))
 
 
 def _with_rate(queue: Queue, rate: float) -> Queue:
-    if isinstance(queue, TwoOrbitQueue):
-        total = queue.new_rate + queue.handover_rate
-        if total == 0:
-            raise ValueError("Give new_rate or handover_rate a value: they set the mix of calls.")
-        return queue.replace(
-            new_rate=queue.new_rate / total * rate, handover_rate=queue.handover_rate / total * rate
-        )
-    if isinstance(queue, FiniteSourceQueue):
-        return queue.replace(source_rate=rate)
-    return queue.replace(
-        **{"batch_rate" if isinstance(queue, BatchQueue) else "arrival_rate": rate}
-    )
+    return queue.replace(**queue.for_demand(rate))
 
 
-def _rate_reaching(queue: Any, value: Callable[[Any], float], limit: float, wording: str) -> float:
+def _rate_reaching(
+    queue: Queue, value: Callable[[Any], float], limit: float, wording: str
+) -> float:
     """The rate just below which `value`, which grows with it, passes `limit`."""
     from scipy.optimize import brentq
 
@@ -112,10 +92,12 @@ def _rate_reaching(queue: Any, value: Callable[[Any], float], limit: float, word
     def excess(log_rate: float) -> float:
         """On a log scale; infinite where the queue is unstable."""
         trial = _with_rate(queue, math.exp(log_rate))
-        return math.log(max(value(trial), 1e-300) / limit) if trial.is_stable else math.inf
+        with suppress(UnstableQueueError):
+            trial.require_stable()
+            return math.log(max(value(trial), 1e-300) / limit)
+        return math.inf
 
-    per_arrival = getattr(queue, "sources", 1) * getattr(queue, "mean_batch_size", 1)
-    start = math.log(queue.servers * queue.service_rate / per_arrival / 2)
+    start = math.log(_TRICKLE / _with_rate(queue, _TRICKLE).load / 2)
     low, high, step = start, math.inf, 0.25
     while excess(low) > 0:
         low, high, step = low - step, low, 2 * step
@@ -126,6 +108,7 @@ def _rate_reaching(queue: Any, value: Callable[[Any], float], limit: float, word
             )
     edge = _edge_of_stability(queue, low, start + math.log(_HEAVIEST))
     while math.isinf(high) or math.isinf(excess(high)):
+        edge = min(edge, high)  # a model need not know its own limit
         if edge - low < _CLOSEST:
             end = (
                 "the search ends" if edge == start + math.log(_HEAVIEST) else "it becomes unstable"

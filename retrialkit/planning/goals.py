@@ -4,8 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from retrialkit.errors import UnstableQueueError
+from retrialkit.methods import chains
 from retrialkit.methods.registry import family_of
-from retrialkit.models import Queue, TwoOrbitQueue, checks
+from retrialkit.models import Queue, checks
 from retrialkit.solutions import measure_names
 from retrialkit.solver import solve
 
@@ -41,7 +43,10 @@ class Goal:
         """Whether the queue is stable and meets the goal. Only a close call is solved closely."""
         if not queue.is_stable:
             return False
-        value = self.value(queue, 1e-3)
+        try:
+            value = self.value(queue, 1e-3)
+        except UnstableQueueError:  # a model need not know its own limit
+            return False
         if abs(value - self.limit) <= 2e-3 * value and not callable(self.measure):
             value = self.value(queue)
         return value <= self.limit * (1 + 1e-12)  # a tie is not lost to rounding
@@ -49,11 +54,18 @@ class Goal:
 
 def _measures_to_plan_for(queue: Queue) -> list[str]:
     """The measures that more servers and less traffic can only improve."""
-    names = set(measure_names(family_of(queue).solution))
-    names.remove("mean_busy_servers")
-    if getattr(queue, "abandon_probability", 0) or getattr(queue, "balk_probability", 0):
-        names.remove("delayed_service_probability")  # also small where almost all give up
-    return sorted(names)
+    family = family_of(require_queue(queue))
+    names = measure_names(family.solution) if family is not chains.FAMILY else queue.averages()
+    return sorted(filter(queue.can_plan_for, names))
+
+
+def require_queue(queue: Queue) -> Queue:
+    """Refuse what has no servers and no demand to plan, such as a bare chain."""
+    if not isinstance(queue, Queue):
+        raise TypeError(
+            f"queue must be a model such as RetrialQueue(...), not {type(queue).__name__}."
+        )
+    return queue
 
 
 def goal_for(queue: Queue, measure: Yardstick, target: float, name: str = "target") -> Goal:
@@ -63,7 +75,7 @@ def goal_for(queue: Queue, measure: Yardstick, target: float, name: str = "targe
         target = checks.non_negative(name, target)
         return Goal(measure, target, f"the measure at or below {target:g}")
     if measure is None:
-        measure = "new_" * isinstance(queue, TwoOrbitQueue) + "blocking_probability"
+        measure = queue.default_measure
     if measure not in known:
         raise ValueError(
             f"Cannot plan this {type(queue).__name__} for measure {measure!r}. Use a function of "

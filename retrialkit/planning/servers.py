@@ -3,11 +3,10 @@
 import math
 from bisect import bisect_left
 from collections.abc import Callable
-from typing import Any
 
 from retrialkit import limits
 from retrialkit.errors import ConvergenceError, SizeLimitError, UnreachableTargetError
-from retrialkit.models import FiniteSourceQueue, Queue, TwoOrbitQueue
+from retrialkit.models import Queue
 from retrialkit.planning.goals import SMALLEST_TARGET, Goal, Yardstick, goal_for
 
 
@@ -39,12 +38,10 @@ def min_servers(queue: Queue, measure: Yardstick = None, target: float = 0.01) -
     54
     """
     goal = goal_for(queue, measure, target)
-    guard = queue.servers - queue.effective_threshold if isinstance(queue, TwoOrbitQueue) else 0
-    lowest = max(math.ceil(guard), 1)
+    lowest = max(math.ceil(queue.servers - queue.effective_threshold), 1)
 
     def with_servers(servers: int) -> Queue:
-        changes = {"threshold": servers - guard} if isinstance(queue, TwoOrbitQueue) else {}
-        return queue.replace(servers=servers, **changes)
+        return queue.replace(**queue.for_servers(servers))
 
     # Start a little above the offered load, where the orbit is small and a solve is quick.
     offered = queue.load * queue.servers
@@ -79,12 +76,12 @@ def min_servers(queue: Queue, measure: Yardstick = None, target: float = 0.01) -
     return fewest(goal.is_met, start)
 
 
-def _for_perfection(queue: Any, goal: Goal) -> int | None:
+def _for_perfection(queue: Queue, goal: Goal) -> int | None:
     """The servers that bring a measure to zero; None if it is zero anyway, as when all persist."""
     if goal.value(queue, 1e-3) == 0:
         return None
-    if isinstance(queue, FiniteSourceQueue):
-        return queue.sources + (goal.measure == "blocking_probability")
+    if queue.population:
+        return queue.population + (goal.measure == "blocking_probability")
     raise UnreachableTargetError(
         f"No number of servers keeps {goal.wording}: random arrivals fill them all now and then. "
         "Relax the target."

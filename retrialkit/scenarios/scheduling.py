@@ -2,7 +2,6 @@
 
 import math
 import signal
-import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
@@ -10,8 +9,8 @@ from time import perf_counter
 
 import joblib
 from joblib.parallel import LokyBackend, get_active_backend
-from tqdm import tqdm
 
+from retrialkit.progress import progress_bar
 from retrialkit.scenarios.rows import Row
 
 Solver = Callable[[Sequence[Row]], list[Row]]
@@ -74,11 +73,8 @@ def run(
     solver: Solver, rows: Sequence[Row], workers: int | None, progress: bool | None
 ) -> list[Row]:
     """The results in the order of the rows, behind a progress bar."""
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    # `disable` is passed only to hide the bar, so that TQDM_DISABLE, which the book sets, holds.
-    hidden = {} if progress or (progress is None and watched) else {"disable": True}
     results: list[Row] = []
-    with tqdm(total=len(rows), unit="row", delay=0 if progress else 1, **hidden) as bar:
+    with progress_bar(len(rows), progress, unit="row") as bar:
         for chunk in _chunks(solver, rows, workers):
             results += chunk
             bar.update(len(chunk))

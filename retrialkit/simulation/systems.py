@@ -4,8 +4,8 @@ import math
 from typing import Any, NamedTuple
 
 from retrialkit import limits
-from retrialkit.errors import SizeLimitError, UnstableQueueError
-from retrialkit.models import BatchQueue, FiniteSourceQueue, Queue, RetrialQueue, TwoOrbitQueue
+from retrialkit.errors import NotCoveredError, SizeLimitError, UnstableQueueError
+from retrialkit.models import Queue
 from retrialkit.models.base import reaches
 from retrialkit.simulation.durations import Duration, duration
 from retrialkit.simulation.events import Layout
@@ -51,25 +51,13 @@ class System(NamedTuple):
 
 
 def _streams(queue: Queue, retry_delay: Any, redial_delay: Any) -> list[Stream]:
-    def stream(name: str, given: Any, rate: float, retrial_rate: float, *leaving: float) -> Stream:
-        return Stream(name, rate, duration(name, given, retrial_rate), *leaving)
-
-    retry = ("retry_delay", retry_delay)
-    if isinstance(queue, TwoOrbitQueue):
-        handover = (queue.handover_balk_probability, queue.handover_abandon_probability)
-        new = (queue.new_balk_probability, queue.new_abandon_probability)
-        return [
-            stream(*retry, queue.handover_rate, queue.retrial_rate, *handover),
-            stream("redial_delay", redial_delay, queue.new_rate, queue.redial_rate, *new),
-        ]
-    if redial_delay is not None:
+    if redial_delay is not None and len(queue.streams) < 2:
         raise TypeError("redial_delay is for the new calls of a TwoOrbitQueue. Use retry_delay.")
-    if isinstance(queue, BatchQueue):
-        return [stream(*retry, queue.batch_rate * queue.mean_batch_size, queue.total_retrial_rate)]
-    assert isinstance(queue, RetrialQueue | FiniteSourceQueue)
-    rate = queue.arrival_rate if isinstance(queue, RetrialQueue) else queue.source_rate
-    leaving = (queue.balk_probability, queue.abandon_probability)
-    return [stream(*retry, rate, queue.retrial_rate, *leaving)]
+    delays = {"retry_delay": retry_delay, "redial_delay": redial_delay}
+    return [
+        Stream(name, rate, duration(name, delays[name], retrial_rate), balk, abandon)
+        for name, (rate, retrial_rate, balk, abandon, _) in zip(delays, queue.streams, strict=False)
+    ]
 
 
 def _require_capacity(work: float, servers: float, who: str) -> None:
@@ -81,25 +69,30 @@ def _require_capacity(work: float, servers: float, who: str) -> None:
         )
 
 
-def _check_stability(queue: Queue, layout: Layout, mean: float, streams: list[Stream]) -> bool:
+def _check_stability(layout: Layout, mean: float, streams: list[Stream]) -> bool:
     """Refuse what is unstable under any laws with this mean service; say if the rest is stable."""
     if layout.sources:
         return True
     work = [stream.committed * mean for stream in streams]
     _require_capacity(sum(work), layout.servers, "customers")
-    if isinstance(queue, TwoOrbitQueue):
+    if len(streams) == 2:
         _require_capacity(work[1], math.ceil(layout.threshold), "new calls")
         return not work[1] or math.ceil(layout.threshold) == layout.servers
     # A shared clock empties the orbit at a bounded rate, even if customers give up.
     return not layout.shared_clock
 
 
-def describe(queue: Queue, service_time: Any, retry_delay: Any, redial_delay: Any) -> System:
+def describe(queue: Any, service_time: Any, retry_delay: Any, redial_delay: Any) -> System:
     """Check the arguments against each other, and refuse a system known to be unstable."""
-    if not isinstance(queue, RetrialQueue | FiniteSourceQueue | BatchQueue | TwoOrbitQueue):
+    if not isinstance(queue, Queue):
         raise TypeError(f"queue must be a model such as RetrialQueue(...), not {queue!r}.")
+    if queue.has_own_moves:
+        raise NotCoveredError(
+            f"simulate() does not follow the moves of {type(queue).__name__}: it covers the "
+            "built-in models. Use solve() or evolve()."
+        )
     limits.require_servers(queue.servers)
-    service = duration("service_time", service_time, queue.service_rate)
+    service = duration("service_time", service_time, queue.service_rate)  # type: ignore[attr-defined]
     mean = service.scale
     if not mean:
         raise ValueError("service_time must have a mean above zero.")
@@ -118,26 +111,22 @@ def describe(queue: Queue, service_time: Any, retry_delay: Any, redial_delay: An
                 "Check that they share one time unit."
             )
 
-    threshold, second_share, sources, batch_size = float(queue.servers), 0.0, 0, 1.0
-    if isinstance(queue, TwoOrbitQueue):
-        threshold = queue.effective_threshold
-        second_share = queue.new_rate / rate if rate else 0.5 * (threshold > 0)
-    elif isinstance(queue, FiniteSourceQueue):
-        sources = queue.sources
-        limits.require_within(sources, limits.MAX_SOURCES, "sources", "Use a RetrialQueue.")
-    elif isinstance(queue, BatchQueue):
-        batch_size = queue.mean_batch_size
+    threshold, batch_size = queue.effective_threshold, queue.customers_per_arrival
+    sources, second_share = queue.population or 0, 0.0
+    limits.require_within(sources, limits.MAX_SOURCES, "sources", "Use a RetrialQueue.")
+    if len(streams) == 2:
+        second_share = streams[1].rate / rate if rate else 0.5 * (threshold > 0)
     layout = Layout(
         float(queue.servers),
         threshold,
         rate * mean / batch_size or TRACE,
         float(sources),
         second_share,
-        isinstance(queue, BatchQueue),
+        queue.has_shared_clock,
     )
     # The model's own condition holds for any redial delay, since a large orbit redials at once.
     is_plain = service_time is None and retry_delay is None
     if is_plain := is_plain and streams[-1].delay.max_attempts == math.inf:
         queue.require_stable()
-    is_stable = is_plain or _check_stability(queue, layout, mean, streams)
+    is_stable = is_plain or _check_stability(layout, mean, streams)
     return System(queue, layout, service, streams, batch_size, is_stable)

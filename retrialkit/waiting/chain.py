@@ -50,7 +50,7 @@ class TaggedChain:
     def __init__(self, queue: RetrialQueue, caller: str) -> None:
         if not isinstance(queue, Queue):
             raise TypeError(f"{caller} needs a RetrialQueue, not {type(queue).__name__}.")
-        if not isinstance(queue, RetrialQueue):
+        if not isinstance(queue, RetrialQueue) or queue.has_own_moves:
             raise NotCoveredError(
                 f"{caller} covers RetrialQueue only, not {type(queue).__name__}. "
                 "solve(queue) gives that model's means."

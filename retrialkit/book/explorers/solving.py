@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from retrialkit import errors
-from retrialkit.models import BatchQueue, FiniteSourceQueue, Queue, RetrialQueue, TwoOrbitQueue
+from retrialkit.models.base import Queue, Stream
 from retrialkit.solutions import Solution, Truncation
 from retrialkit.solver import solve
 
@@ -48,35 +48,31 @@ def attempt(job: Job) -> Solution | str:
         return NO_ANSWER
 
 
-def _reach(pilot: Solution | str, measure: str, abandon_probability: float) -> float:
+def _reach(pilot: Solution | str, stream: Stream) -> float:
     """Roughly the highest level of an orbit that matters, from a cheap estimate of its mean."""
     if isinstance(pilot, str):
         return 0 if pilot == UNSTABLE else math.inf
-    mean = abs(pilot.measures[measure])
-    return 12 + 17 * math.sqrt(mean) + (1 if abandon_probability > 0.01 else 8) * mean
+    mean = abs(pilot.measures[stream.orbit_measure])
+    return 12 + 17 * math.sqrt(mean) + (1 if stream.abandon_probability > 0.01 else 8) * mean
 
 
-def reach(queue: RetrialQueue | FiniteSourceQueue) -> float:
-    """Roughly the highest level of the orbit that matters."""
-    level = _reach(attempt(Job(queue, "marsan")), "mean_orbit", queue.abandon_probability)
-    if isinstance(queue, FiniteSourceQueue):
-        return min(level, max(queue.sources - queue.servers, 0))
-    return level
+def reach(queue: Queue) -> float:
+    """Roughly the highest level that matters in a queue with one orbit."""
+    level = _reach(attempt(Job(queue, "marsan")), *queue.streams)
+    return min(level, max((queue.population or math.inf) - queue.servers, 0))
 
 
 def _cost(job: Job) -> float:
     queue = job.queue
-    if isinstance(queue, TwoOrbitQueue):
+    if len(queue.streams) == 2:
         pilot = attempt(Job(queue, "double_aggregation", (2, 2)))
-        redials = _reach(pilot, "mean_redial_orbit", queue.new_abandon_probability)
-        retries = _reach(pilot, "mean_retrial_orbit", queue.handover_abandon_probability)
+        retries, redials = (_reach(pilot, stream) for stream in queue.streams)
         return 3e-10 * queue.servers * retries * redials**2 * (redials + 40)
-    if isinstance(queue, BatchQueue):
+    if queue.has_shared_clock:  # all its levels are alike
         return 50 * STATE_COST * queue.servers
     if isinstance(job.truncation, int):
         return STATE_COST * queue.servers * (job.truncation + 10)
-    assert isinstance(queue, RetrialQueue | FiniteSourceQueue)
-    width = min(queue.servers, _WINDOW) if isinstance(queue, RetrialQueue) else queue.servers
+    width = queue.servers if queue.population else min(queue.servers, _WINDOW)
     return 2 * STATE_COST * (width + 10) * reach(queue)
 
 

@@ -4,7 +4,6 @@ import pandas as pd
 from IPython.display import Markdown, display
 
 from retrialkit.book.presentation.tables import show_table
-from retrialkit.models import BatchQueue, FiniteSourceQueue, RetrialQueue, TwoOrbitQueue
 from retrialkit.simulation.results import Simulation
 from retrialkit.simulation.running import run
 from retrialkit.simulation.systems import describe
@@ -14,23 +13,10 @@ _EVENTS = 6_000_000  # about half a second's worth
 _CONFIDENCE = 0.99
 
 
-def _retries(solution: Solution) -> float:
-    """Retries per customer, or a bound on them, which set the cost of a run."""
-    queue = solution.queue
-    if isinstance(queue, TwoOrbitQueue):
-        flow = queue.redial_rate * solution.mean_redial_orbit
-        flow += queue.retrial_rate * solution.mean_retrial_orbit
-        return float(flow and flow / (queue.new_rate + queue.handover_rate))
-    if isinstance(queue, BatchQueue):  # the clock runs whenever the orbit is occupied
-        occupied = solution.mean_orbit_time * (1 - solution.decay_rate)
-        return float(queue.total_retrial_rate * occupied)
-    assert isinstance(queue, RetrialQueue | FiniteSourceQueue)
-    return float(queue.retrial_rate * solution.mean_orbit_time)
-
-
 def short_run(solution: Solution, seed: int = 1) -> Simulation | None:
     """A brief simulation of the solved queue that issues no warning; None if none would tell."""
-    customers = int(_EVENTS / (2 + abs(_retries(solution)))) // 10_000 * 10_000
+    retries = solution.queue.retries_per_customer(solution.measures)
+    customers = int(_EVENTS / (2 + abs(retries))) // 10_000 * 10_000
     if not customers:
         return None
     try:

@@ -69,8 +69,8 @@ def test_the_files_that_a_result_depends_on(source, name, matters):
     [("import first", True), ("open('../data/' + name)", True), ("import third", False)],
 )
 def test_a_table_matters_to_the_code_that_can_reach_it(source, code, matters):
-    modules = source / "package" / "reproduction"
-    modules.mkdir()
+    modules = source / "package" / "book" / "reproduction"
+    modules.mkdir(parents=True)
     for name, text in {
         "first": "import second",
         "second": "read('times.csv')",

@@ -1,0 +1,87 @@
+"""Steps of a chain in discrete time, for uniformization. Nothing here depends on the model.
+
+Most transitions of a chain on a box share a few *offsets* between the positions of their two ends.
+Each common offset has an array of chances, by target state. The other transitions are listed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from retrialkit.kernels import Array, Ints, lean_kernel
+from retrialkit.kernels import vectors as v
+from retrialkit.kernels.vectors import LANES
+
+GROUP = 4 * LANES
+"""States that are stepped together."""
+
+
+class Stencil(NamedTuple):
+    """One step. A vector has `margin` zeros on each side of its `size` states, and then its sinks.
+
+    `chances` is indexed ``[group, offset, state in the group]``. Each of the `targets` also gets
+    the listed `chance` from each `source` in its part of the list, which ends at `stops`.
+    """
+
+    margin: int
+    size: int
+    offsets: Ints
+    chances: Array
+    targets: Ints
+    stops: Ints
+    source: Ints
+    chance: Array
+
+
+@lean_kernel
+def _step(stencil: Stencil, old: Array, new: Array) -> None:
+    chances, at = stencil.chances, 0
+    for i in range(stencil.margin, stencil.margin + stencil.size, GROUP):
+        a0 = a1 = a2 = a3 = v.zero()
+        for offset in stencil.offsets:
+            j = i - offset
+            a0 = v.multiply_add(v.load(chances, at), v.load(old, j), a0)
+            a1 = v.multiply_add(v.load(chances, at + LANES), v.load(old, j + LANES), a1)
+            a2 = v.multiply_add(v.load(chances, at + 2 * LANES), v.load(old, j + 2 * LANES), a2)
+            a3 = v.multiply_add(v.load(chances, at + 3 * LANES), v.load(old, j + 3 * LANES), a3)
+            at += GROUP
+        v.store(new, i, a0)
+        v.store(new, i + LANES, a1)
+        v.store(new, i + 2 * LANES, a2)
+        v.store(new, i + 3 * LANES, a3)
+    for i in range(2 * stencil.margin + stencil.size, len(old)):
+        new[i] = old[i]
+    start = 0
+    for row in range(len(stencil.targets)):
+        inflow = 0.0
+        for e in range(start, stencil.stops[row]):
+            inflow += stencil.chance[np.uint64(e)] * old[np.uint64(stencil.source[np.uint64(e)])]
+        new[np.uint64(stencil.targets[row])] += inflow
+        start = stencil.stops[row]
+
+
+@lean_kernel
+def mix(
+    stencil: Stencil, weights: Array, most: Array, old: Array, new: Array, result: Array
+) -> bool:
+    """Add ``weights[n]`` times `old` after n steps to `result`, whose length is whole vectors.
+
+    It gives up, with False and the sinks in `result`, if after n steps they hold over ``most[n]``.
+    """
+    sinks = 2 * stencil.margin + stencil.size
+    for n in range(len(weights)):
+        if n:
+            _step(stencil, old, new)
+            old, new = new, old
+        lost = 0.0
+        for i in range(sinks, len(old)):
+            lost += old[i]
+        if lost > most[n]:
+            for i in range(sinks, len(old)):
+                result[i] = old[i]
+            return False
+        if weights[n]:
+            weight = v.spread(weights, n)
+            for i in range(stencil.margin, len(old), LANES):
+                v.store(result, i, v.multiply_add(weight, v.load(old, i), v.load(result, i)))
+    return True

@@ -1,0 +1,157 @@
+"""The steady state of any chain, on a box that grows until what it leaves out no longer matters."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from retrialkit.errors import ConvergenceError, SizeLimitError, UnstableQueueError
+from retrialkit.kernels import Array, Ints
+from retrialkit.methods.base import EPSILON, Answer
+from retrialkit.methods.chains.boxes import PATIENCE, Box, closed_class
+from retrialkit.methods.chains.drift import FARTHEST, Drift, drift_along
+from retrialkit.methods.chains.graph import (
+    Corner,
+    box_graph,
+    box_states,
+    doubled,
+    open_axes,
+    volume,
+)
+from retrialkit.methods.chains.tails import NEGLIGIBLE, Tail
+from retrialkit.models import Chain, Queue
+
+SMALLEST_TOP = 12
+_LARGEST_GUESS = 10**6  # a guess alone is no ground for a refusal
+_REMEDY = (
+    "The probability reaches that far, or the chain tends to rise there. Lighten the load, or "
+    "pass a larger tolerance."
+)
+
+
+def _widen(low: list[int], high: list[int], tail: Tail, excess: float) -> None:
+    if tail.width > 0:
+        high[tail.axis] += tail.grown(excess) - tail.top
+    else:
+        low[tail.axis] = max(2 * low[tail.axis] - high[tail.axis] - 1, 0)
+
+
+class Search:
+    """Solves a chain on ever larger boxes, and keeps the last."""
+
+    def __init__(self, chain: Chain, tolerance: float) -> None:
+        self.chain, self.tolerance = chain, max(tolerance, EPSILON)
+        self._drifts: dict[tuple[int, ...], Drift] = {}
+        high = [SMALLEST_TOP if top is None else top for top in chain.limits.values()]
+        low, axes = [0] * len(high), open_axes(chain)
+        if axes:
+            states = box_states(chain, high)  # a faulty move is the first thing to report
+            is_plain = box_graph(states, list(chain.jumps(states))).closed_classes()[1].size == 1
+            drift = self._drift(high, axes[0])
+            for axis in axes:
+                room = _LARGEST_GUESS // (volume(high) // (high[axis] + 1))
+                guess = self._drift(high, axis).reach(self.tolerance / 10)
+                high[axis] = max(high[axis], min(guess, room))
+            if is_plain and drift.levels.size:  # leave out what a limited coordinate never falls to
+                floors = drift.floors.min(axis=0).tolist()
+                low = [0 if at in axes or floor < 8 else floor for at, floor in enumerate(floors)]
+        self.box = self._solved(low, high)
+
+    def _drift(self, high: Corner, axis: int) -> Drift:
+        key = (*high[:axis], -1, *high[axis + 1 :])
+        if key not in self._drifts:
+            self._drifts[key] = drift_along(self.chain, high, axis)
+        if self._drifts[key].runs_away:
+            raise self._unstable(axis, self._drifts[key])
+        return self._drifts[key]
+
+    def _unstable(self, axis: int, drift: Drift) -> ValueError:
+        name = self.chain.coordinates[axis]
+        if self.chain.is_built_in:
+            return SizeLimitError(
+                f"{name} grows past {FARTHEST:,}, too far for a chain. Solve the queue itself."
+            )
+        return UnstableQueueError(
+            f"The chain drifts away: as far out as {name}={FARTHEST:,}, its moves raise {name} at "
+            f"a mean rate of {drift.up[-1]:.6g} and lower it at only {drift.down[-1]:.6g}. Give "
+            f"{name} a limit, or a move that lowers it faster. evolve() can follow it for a time."
+        )
+
+    def _solved(self, low: list[int], high: list[int]) -> Box:
+        """The solution on this box or a larger one, with no mode beyond it and no edge piled up."""
+        chain = self.chain
+        while True:
+            for axis in open_axes(chain):
+                high[axis] = max(high[axis], int(1.2 * self._drift(high, axis).last_rise))
+            states = box_states(chain, high, low, _REMEDY if open_axes(chain) else "")
+            jumps = list(chain.jumps(states))
+            whole = box_graph(states, jumps)
+            if any(low) and whole.closed_classes()[1].size > 1:
+                low = [0] * len(low)
+                continue
+            if (graph := whole if any(low) else closed_class(chain, whole, high)) is None:
+                high = doubled(chain, high)
+                continue
+            box = Box(chain, tuple(low), tuple(high), graph, jumps)
+            if not (piled := [tail for tail in box.tails if tail.is_piled]):
+                return box
+            if len(open_axes(chain)) > 1 and volume(high) > PATIENCE / 4 and not any(low):
+                self._require_way_back(box, piled)
+            for tail in piled:
+                _widen(low, high, tail, math.inf)
+
+    def _require_way_back(self, box: Box, piled: list[Tail]) -> None:
+        """Coordinates can drift away together, and each then cramps the test of the others."""
+        cramped = (self._drift(box.high, tail.axis).cramped[-1:].all() for tail in piled)
+        if not self.chain.is_built_in and all(cramped):
+            raise UnstableQueueError(
+                f"The chain appears to drift away: in a box up to {self.chain.describe(box.high)}, "
+                "its probability still piles up at the edge. Give the coordinates limits, or moves "
+                "that lower them faster. evolve() can follow it for a time."
+            )
+
+    def refine(self, errors_of: Callable[[Box], list[float]]) -> float:
+        """Grow the box until the tails' errors, which that function gives, meet the tolerance."""
+        while True:
+            box, errors = self.box, errors_of(self.box)
+            allowed = max(self.tolerance - box.rounding, self.tolerance / 10)
+            if sum(errors) <= allowed:
+                return sum(errors) + box.rounding
+            low, high = list(box.low), list(box.high)
+            for tail, error in zip(box.tails, errors, strict=True):
+                if (excess := error * len(errors) / allowed) > 1:
+                    _widen(low, high, tail, excess)
+            self.box = self._solved(low, high)
+
+    def mean(self, function: Callable[[Ints], Array]) -> float:
+        """The mean of a function of many states, on a box that is large enough for it."""
+
+        def errors(box: Box) -> list[float]:
+            total = float(abs(function(box.states)) @ box.pi)
+            enough = 1e-4 * self.tolerance * total
+            parts = (tail.part_of(lambda s: abs(function(s)), enough) for tail in box.tails)
+            return [p / max(total, NEGLIGIBLE) if p > NEGLIGIBLE else 0.0 for p in parts]
+
+        if self.refine(errors) > self.tolerance:
+            raise ConvergenceError(
+                f"Rounding keeps this mean from tolerance {self.tolerance:g}. Pass a larger one."
+            )
+        return float(function(self.box.states) @ self.box.pi)
+
+
+def solve_chain(model: Queue | Chain, tolerance: float) -> Answer:
+    """Solve on a box whose tails have a negligible share in every measure and every flow."""
+    chain = model.chain()
+    search, found = Search(chain, tolerance), dict[str, float]()
+    if chain.model is not None and not chain.is_built_in:  # its measures may hang on rare states
+        for function in chain.averages().values():
+            search.mean(partial(chain.values, function))
+        for name in [name for name, flow in search.box.flows.items() if not flow]:
+            search.mean(partial(chain.rates, name))
+
+    def errors(box: Box) -> list[float]:
+        measures, shares = box.measures()
+        found.update(measures)
+        return shares
+
+    error = search.refine(errors)
+    return Answer(found, tuple(search.box.high), error, search.box.distribution, mean=search.mean)

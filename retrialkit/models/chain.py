@@ -1,0 +1,307 @@
+"""Any Markov chain on whole numbers, stated as a short list of moves."""
+
+import inspect
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from retrialkit import limits as size_limits
+from retrialkit.models import checks
+
+if TYPE_CHECKING:
+    from retrialkit.models.base import Queue
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+StateFunction = Callable[..., Any]
+"""Takes an array for each coordinate that it names, and gives a value for each state."""
+
+
+class Move:
+    """One way in which a chain's state changes.
+
+    Parameters
+    ----------
+    name
+        What it is called in errors, in diagrams and by ``solution.flow``. Moves may share one.
+    rate
+        How often it happens in each state: a number or an array, zero where it cannot happen.
+    steps
+        The change in each coordinate that it alters, as ``busy=+1``: a whole number, or an
+        array of them if it depends on the state. A move with no steps changes nothing, but its
+        flow is counted.
+    """
+
+    def __init__(self, name: str, rate: Any, **steps: Any) -> None:
+        if not isinstance(name, str):
+            raise TypeError('A move starts with its name, as in Move("arrival", 8.0, busy=+1).')
+        self.name, self.rate, self.steps = name, rate, steps
+
+    def __repr__(self) -> str:
+        steps = "".join(f", {name}={step!r}" for name, step in self.steps.items())
+        return f"Move({self.name!r}, {self.rate!r}{steps})"
+
+
+class Jumps(NamedTuple):
+    """Where one move can happen: positions in a list of states, its rates there, and its steps."""
+
+    name: str
+    source: Ints
+    rate: Floats
+    steps: dict[int, Ints]  # by axis; with no dimension if the same everywhere
+
+
+class Chain:
+    """A continuous-time Markov chain whose state is a few whole numbers, each from 0 up.
+
+    Parameters
+    ----------
+    moves
+        A function that yields a :class:`Move` for each thing that can happen. It gets a NumPy
+        array for each coordinate, with one entry for each of many states.
+    limits
+        The coordinates in order, each with its highest value, or None if it has no limit.
+        Every state within the limits belongs to the chain, so its rates must be valid there.
+
+    Attributes
+    ----------
+    model
+        The queue that the chain came from, if any.
+
+    Examples
+    --------
+    >>> import retrialkit as rk
+    >>> def moves(present):
+    ...     yield rk.Move("arrival", 3.0, present=+1)
+    ...     yield rk.Move("service", 4.0 * (present > 0), present=-1)
+    >>> solution = rk.solve(rk.Chain(moves, present=None))
+    >>> round(solution.mean_present, 6), round(solution.mean(lambda present: present > 1), 6)
+    (3.0, 0.5625)
+    """
+
+    model: "Queue | None" = None
+
+    def __init__(self, moves: Callable[..., Iterable[Move]], **limits: int | None) -> None:
+        if not callable(moves):
+            raise TypeError(f"moves must be a function that yields Moves, not {moves!r}.")
+        if not limits:
+            raise TypeError("A chain needs coordinates, as in Chain(moves, busy=10, orbit=None).")
+        if taken := limits.keys() & {"name", "rate"}:
+            raise ValueError(f"A coordinate cannot be called {min(taken)!r}, which Move uses.")
+        self.moves, self.coordinates = moves, tuple(limits)
+        self.limits = {
+            name: None if top is None else checks.count(f"The limit of {name}", top, lowest=0)
+            for name, top in limits.items()
+        }
+        self._moves = self._bound(moves, "The function of moves")
+
+    def __repr__(self) -> str:
+        limits = "".join(f", {name}={top}" for name, top in self.limits.items())
+        return f"Chain({getattr(self.moves, '__qualname__', 'moves')}{limits})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (self.moves, self.limits, self.model)
+
+    def chain(self) -> "Chain":
+        """Itself, so that a chain can stand wherever a queue can."""
+        return self
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether its moves are those of one of the package's models."""
+        return self.model is not None and not self.model.has_own_moves
+
+    def require_stable(self) -> None:
+        """Raise :class:`UnstableQueueError` if its model is known to have no steady state."""
+        if self.model is not None:
+            self.model.require_stable()
+
+    def averages(self) -> dict[str, StateFunction]:
+        """Its measures as functions of the state: its model's, or each coordinate's mean."""
+        return self._means() if self.model is None else self.model.averages()
+
+    def _means(self) -> dict[str, StateFunction]:
+        return {f"mean_{c}": lambda c=c, /, **state: state[c] for c in self.coordinates}
+
+    def measure(self, name: str, others: Iterable[str] = ()) -> StateFunction:
+        """The function whose mean has this name. The error for a wrong one lists `others` too."""
+        known = self._means() | self.averages()
+        if name not in known:
+            names = ", ".join(dict.fromkeys([*known, *others]))
+            raise AttributeError(f"There is no measure {name!r}. There are {names}.")
+        return known[name]
+
+    def describe(self, state: Iterable[int]) -> str:
+        """A state in words."""
+        return ", ".join(f"{n}={x}" for n, x in zip(self.coordinates, state, strict=True))
+
+    def _unknown(self, who: str, name: object) -> ValueError:
+        return ValueError(
+            f"{who} names {name!r}, which is not a coordinate. "
+            f"The coordinates are {', '.join(self.coordinates)}."
+        )
+
+    def state(self, values: Mapping[str, Any], who: str) -> Ints:
+        """The state with these values, and 0 for the coordinates that they leave out."""
+        for name, value in values.items():
+            if name not in self.limits:
+                raise self._unknown(who, name)
+            top = self.limits[name]
+            if checks.count(f"{name} in {who}", value, lowest=0) > (2**52 if top is None else top):
+                raise ValueError(f"{who} has {name}={value}, past its limit of {top or 0}.")
+        return np.array([int(values.get(name, 0)) for name in self.coordinates], np.int64)
+
+    def _bound(self, function: StateFunction, who: str) -> Callable[[Any], Any]:
+        """Pass the coordinates by name, or in order if the function has names of its own."""
+        if not callable(function):
+            raise TypeError(
+                f"{who} must be a function such as lambda {', '.join(self.coordinates)}: ..., "
+                f"not {function!r}."
+            )
+        taken = inspect.signature(function).parameters.values()
+        names = [p.name for p in taken if p.name in self.limits]
+        others = [p.name for p in taken if p.default is p.empty and p.name not in names]
+        kinds = {p.kind for p in taken}
+        if inspect.Parameter.VAR_KEYWORD in kinds:
+            names = list(self.coordinates)
+        elif not names and (
+            len(others) == len(self.limits) or inspect.Parameter.VAR_POSITIONAL in kinds
+        ):
+            return lambda states: function(*states.copy())
+        elif others:
+            raise self._unknown(who, others[0])
+        axes = {name: self.coordinates.index(name) for name in names}
+        return lambda states: function(**{name: states[at].copy() for name, at in axes.items()})
+
+    def raw_moves(self, states: NDArray[Any]) -> Iterator[Move]:
+        """The moves at `states`, indexed ``[coordinate, state]``, with their rates unchecked."""
+        with _on_arrays():
+            moves = self._moves(states)
+        if not isinstance(moves, Iterable):
+            raise TypeError(f"The function of moves must yield Moves. It returned {moves!r}.")
+        moves, count = iter(moves), 0
+        while True:
+            with _on_arrays():
+                move = next(moves, StopIteration)
+            if move is StopIteration:
+                return
+            if not isinstance(move, Move):
+                raise TypeError(f"The function of moves must yield Moves, not {move!r}.")
+            if unknown := move.steps.keys() - self.limits.keys():
+                raise self._unknown(f"Move {move.name!r}", min(unknown))
+            count += 1
+            size_limits.require_within(count, size_limits.MAX_MOVES, "moves", "State fewer.")
+            yield move
+
+    def values(self, function: StateFunction, states: Ints, who: str = "The function") -> Floats:
+        """A function's finite value at each of `states`."""
+        with _on_arrays():
+            values = _each(self._bound(function, who)(states), states, who)
+        if not np.isfinite(values).all():
+            at = np.isfinite(values).argmin()
+            raise ValueError(f"{who} is {values[at]} at {self.describe(states[:, at])}.")
+        return values
+
+    def jumps(self, states: Ints) -> Iterator[Jumps]:
+        """The moves at `states`, each seen to have a valid rate and to stay within the limits."""
+        total = 0
+        for move in self.raw_moves(states):
+            who = f"Move {move.name!r}"
+            rate = _each(move.rate, states, f"The rate of move {move.name!r}")
+            source = np.flatnonzero(rate != 0)
+            rate, total = rate[source], total + source.size
+            size_limits.require_within(
+                total, size_limits.MAX_TRANSITIONS, "transitions", "State a smaller chain."
+            )
+            if source.size and not 0 < rate.min() <= rate.max() < np.inf:
+                at = ((rate > 0) & (rate < np.inf)).argmin()
+                raise ValueError(
+                    f"{who} has the rate {rate[at]:g} at {self.describe(states[:, source[at]])}. "
+                    "A rate must be finite, and zero or more."
+                )
+            steps = {}
+            for name, step in move.steps.items():
+                axis = self.coordinates.index(name)
+                steps[axis] = _whole(
+                    step, states, source, f"The step in {name} of move {move.name!r}"
+                )
+                self._require_inside(who, axis, steps[axis], states, source)
+            yield Jumps(move.name, source, rate, steps)
+
+    def rates(self, name: str, states: Ints) -> Floats:
+        """The total rate of the moves with this name, at each of `states`."""
+        total, names = np.zeros(states.shape[1]), dict[str, None]()
+        for each in self.jumps(states):
+            names[each.name] = None
+            if each.name == name:
+                total[each.source] += each.rate
+        if name not in names:
+            raise ValueError(f"There is no move {name!r}. The moves are {', '.join(names)}.")
+        return total
+
+    def _require_inside(self, who: str, axis: int, step: Ints, states: Ints, source: Ints) -> None:
+        name = self.coordinates[axis]
+        top, after = self.limits[name], states[axis][source] + step
+        if not source.size or (after.min() >= 0 and (top is None or after.max() <= top)):
+            return
+        outside = after < 0
+        if top is not None:  # after a change of model, a state past a limit may move back to it
+            outside |= (after > top) & (step > 0)
+        if outside.any():
+            at = outside.argmax()
+            raise ValueError(
+                f"{who} takes {name} to {after[at]}, "
+                + ("below 0" if after[at] < 0 else f"past its limit of {top}")
+                + f", from {self.describe(states[:, source[at]])}. Make its rate zero there."
+            )
+
+
+def _restore(moves: Any, limits: dict[str, int | None], model: "Queue | None") -> Chain:
+    chain = Chain(moves, **limits)
+    chain.model = model
+    return chain
+
+
+@contextmanager
+def _on_arrays() -> Iterator[None]:
+    """Run a user's function. It may divide by zero where it then discards the result."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except ValueError as error:
+        if "truth value of an array" not in str(error):
+            raise
+        raise TypeError(
+            "Each coordinate is an array of many states. Write rate * (busy < 10) or np.where "
+            "in place of `if`; &, | and ~ for `and`, `or` and `not`; and np.minimum for min."
+        ) from error
+
+
+def _each(value: Any, states: Ints, who: str) -> Floats:
+    array = np.asarray(value)
+    if array.dtype.kind == "O" and value is not None:  # such as a Fraction
+        array = array.astype(float)
+    if array.dtype.kind not in "biuf" or array.shape not in ((), states.shape[1:]):
+        raise TypeError(f"{who} must be a number, or an array with one for each state.")
+    return np.broadcast_to(array.astype(float, copy=False), states.shape[1:])
+
+
+def _whole(step: Any, states: Ints, source: Ints, who: str) -> Ints:
+    if type(step) is int and abs(step) < 2**31:
+        return np.array(step, np.int64)
+    steps = _each(step, states, who)[source if np.ndim(step) else 0]
+    if not np.all((steps == np.round(steps)) & (np.abs(steps) <= 2**52)):
+        raise ValueError(f"{who} must be a whole number.")
+    return np.asarray(steps).astype(np.int64)
+
+
+def chain_of(model: object, who: str = "model") -> Chain:
+    """The chain of a queue or of a chain."""
+    from retrialkit.models.base import Queue
+
+    if not isinstance(model, Queue | Chain):
+        raise TypeError(f"{who} must be a queue or a Chain, not {type(model).__name__}.")
+    return model.chain()

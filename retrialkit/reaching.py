@@ -1,0 +1,210 @@
+"""The mean time until a model first meets a condition: :func:`time_to_reach`.
+
+Let the chain begin again whenever it meets the condition, after a pause of mean 1. In that chain's
+steady state, the mean time sought is the odds against being in the pause. So it comes from the same
+elimination as any steady state, and keeps its relative accuracy however long it is.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from retrialkit.errors import ConvergenceError
+from retrialkit.kernels import Array, Ints
+from retrialkit.methods.chains import starts
+from retrialkit.methods.chains.boxes import PATIENCE
+from retrialkit.methods.chains.drift import FARTHEST, drift_along
+from retrialkit.methods.chains.elimination import stationary
+from retrialkit.methods.chains.graph import (
+    Corner,
+    Graph,
+    Mask,
+    box_graph,
+    box_states,
+    doubled,
+    open_axes,
+    outer_half,
+    volume,
+)
+from retrialkit.methods.chains.steady import SMALLEST_TOP
+from retrialkit.methods.chains.tails import Tail, rounding_error, tails_of
+from retrialkit.models import Chain, Queue
+from retrialkit.models.chain import StateFunction, chain_of
+from retrialkit.solver import DEFAULT_TOLERANCE, check_tolerance
+
+_REMEDY = "Choose a condition that is met nearer to the start."
+_ROUND = np.outer(10 ** np.arange(5, 14), np.arange(20, 200)).ravel()
+
+
+class _NeverError(Exception):
+    """There is a chance that the condition is never met, or its mean time is infinite."""
+
+
+class _Problem:
+    def __init__(self, chain: Chain, condition: StateFunction, start: starts.Patch) -> None:
+        self.chain, self.condition = chain, condition
+        self.origins, self.shares = start.states()
+
+    def met(self, states: Ints) -> Mask:
+        values = self.chain.values(self.condition, states, "The condition")
+        if not np.isin(values, (0, 1)).all():
+            raise TypeError("The condition must be true or false in each state, as orbit >= 50 is.")
+        return np.asarray(values > 0)
+
+    def first_level_met(self, high: Corner, axis: int, *, everywhere: bool) -> int | None:
+        """The first level past the box at which it holds in any, or in both, of two far corners."""
+        for levels in (np.arange(1, 10**4), np.arange(10**4, FARTHEST), _ROUND):
+            levels = levels + high[axis] * (levels is not _ROUND)
+            lines = np.array([np.zeros_like(high), high], np.int64)[..., None].repeat(
+                levels.size, 2
+            )
+            lines[:, axis] = levels
+            holds = (np.all if everywhere else np.any)([self.met(line) for line in lines], axis=0)
+            if holds.any():
+                return int(levels[holds.argmax()])
+        return None
+
+    def on_the_way(self, high: Corner) -> tuple[Graph, Mask, Array] | None:
+        """The states on the way to the condition, where it holds, and the start's probabilities.
+
+        None if only a larger box can tell whether all the ways lead there.
+        """
+        states = box_states(self.chain, high, remedy=_REMEDY)
+        met, start = self.met(states), np.zeros(np.add(high, 1))
+        start[tuple(self.origins)] = self.shares
+        (going,) = np.nonzero(~met)
+        jumps = [j._replace(source=going[j.source]) for j in self.chain.jumps(states[:, going])]
+        graph, start = box_graph(states, jumps), start.ravel()
+        reached = graph.reached_from(start > 0)
+        lost = reached & ~graph.reached_from(met, backwards=True)
+        if (lost & ~graph.reached_from(graph.marked(graph.leak_source), backwards=True)).any():
+            raise _NeverError
+        if (lost & ~outer_half(self.chain, states, high)).any():
+            return None
+        kept = reached & ~lost  # those at the edge may be cut off by the box alone
+        return graph.within(kept), met[kept], start[kept]
+
+    def wider(self, high: Corner) -> list[int]:
+        """The next box in which to look for a way."""
+        if volume(high) < PATIENCE:
+            return doubled(self.chain, high)
+        states = box_states(self.chain, high)
+        met = self.met(states)
+        if met.any() and outer_half(self.chain, states[:, met], high).all():
+            return doubled(self.chain, high)
+        for axis in [] if met.any() else open_axes(self.chain):
+            if level := self.first_level_met(high, axis, everywhere=False):
+                return [level + SMALLEST_TOP if at == axis else top for at, top in enumerate(high)]
+        raise _NeverError
+
+    def least_top(self, high: Corner, tail: Tail) -> int:
+        """How far the box must go along a tail's axis, judged by the drift beyond it."""
+        drift = drift_along(self.chain, high, tail.axis, tail.landings, self.condition)
+        beyond = drift.levels > high[tail.axis]
+        if (walls := np.flatnonzero(beyond & (drift.up == 0))).size:  # it can climb no higher
+            drift = drift.up_to(walls[0] + 1)
+        if not drift.runs_away:
+            return int(1.2 * drift.last_rise)
+        escape = max(drift.up[-1] - drift.down[-1], drift.up[-1] / FARTHEST)
+        if drift.meeting[-1] * FARTHEST > escape:  # it meets the condition on its way out
+            return 0
+        if level := self.first_level_met(high, tail.axis, everywhere=True):
+            return level
+        raise _NeverError
+
+
+def _times_spent(graph: Graph, met: Mask, start: Array) -> Array:
+    """The mean time in each state before the condition is met."""
+    count = int(np.count_nonzero(~met))
+    number, (entries,) = np.where(met, count, np.cumsum(~met) - 1), np.nonzero(start * ~met)
+    source = np.append(number[graph.source], np.full(entries.size, count))
+    target, unit = number[np.append(graph.target, entries)], graph.rate.min()
+    states = np.hstack([graph.states[:, ~met], graph.states[:, entries[:1]]])
+    rates = np.append(graph.rate, unit * start[entries])
+    pi = stationary(np.ascontiguousarray(states), source, target, rates, hub=True)
+    if not pi[-1] > 1e-240:
+        raise ConvergenceError(
+            "The mean time is finite, but over 1e240 times the longest wait for a move, which is "
+            f"too long for double precision. {_REMEDY}"
+        )
+    return np.asarray(np.where(met, 0.0, pi[number] / pi[-1] / unit))
+
+
+def time_to_reach(
+    model: Queue | Chain,
+    condition: StateFunction,
+    start: Any = None,
+    *,
+    tolerance: float = DEFAULT_TOLERANCE,
+) -> float:
+    """The mean time until a queue or a chain is first in a state that meets a condition.
+
+    Parameters
+    ----------
+    model
+        The queue or chain. It need not have a steady state.
+    condition
+        A function of the state, as ``lambda busy, orbit: orbit >= 50``.
+    start
+        As for :func:`evolve`: by default, the empty system.
+    tolerance
+        The largest relative error.
+
+    Returns
+    -------
+    float
+        The time, in the unit of the model's rates. It is 0 from a state that meets the condition,
+        and infinite if there is any chance of never meeting it.
+
+    Raises
+    ------
+    SizeLimitError
+        If the way there passes through too many states.
+
+    Examples
+    --------
+    >>> import retrialkit as rk
+    >>> queue = rk.RetrialQueue(servers=10, arrival_rate=8, service_rate=1, retrial_rate=1.8)
+    >>> f"{rk.time_to_reach(queue, lambda orbit: orbit >= 150):.6g}"
+    '4.08842e+14'
+    >>> rk.time_to_reach(queue.replace(balk_probability=1), lambda orbit: orbit >= 1)
+    inf
+    """
+    chain, goal = chain_of(model), check_tolerance(tolerance)
+    patch = starts.start_of(chain, start)
+    starts.require_within_limits(chain, patch, "At the start")
+    problem = _Problem(chain, condition, patch)
+    if problem.met(problem.origins).all():
+        return 0.0
+    pairs = zip(patch.high.tolist(), chain.limits.values(), strict=True)
+    high = [2 * at + SMALLEST_TOP if top is None else max(at, top) for at, top in pairs]
+    try:
+        return _search(problem, high, goal)
+    except _NeverError:
+        return math.inf
+
+
+def _search(problem: _Problem, high: list[int], goal: float) -> float:
+    while True:
+        if (found := problem.on_the_way(high)) is None:
+            high = problem.wider(high)
+            continue
+        graph, spent = found[0], _times_spent(*found)
+        total, before = float(spent.sum()), tuple(high)
+        rounding, tails = (
+            rounding_error(graph, spent),
+            tails_of(problem.chain, graph, spent / total),
+        )
+        if rounding > goal:
+            raise ConvergenceError(
+                f"Rounding allows a relative error of {rounding:.1e}. Pass a larger tolerance."
+            )
+        for tail in tails:
+            # Both the time beyond the box and the chance of ever going there must be negligible.
+            error = math.inf if tail.is_piled else tail.near()[1].sum() + tail.leaking * total
+            if (excess := error * len(tails) / max(goal - rounding, goal / 10)) > 1:
+                high[tail.axis] += tail.grown(excess) - tail.top
+            high[tail.axis] = max(high[tail.axis], problem.least_top(before, tail))
+        if tuple(high) == before:
+            return total
