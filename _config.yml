@@ -36,6 +36,7 @@ sphinx:
       - sphinx_togglebutton
       - sphinxcontrib.bibtex
     autodoc_default_options: {members: true, member-order: bysource}
+    autodoc_inherit_docstrings: false
     autodoc_typehints: none
     bibtex_reference_style: author_year
     default_role: code

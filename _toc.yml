@@ -13,6 +13,7 @@ parts:
       - file: book/scorecard
       - file: notebooks/one_recursion
       - file: notebooks/waiting_times
+      - file: notebooks/own_model
       - file: notebooks/performance
   - caption: Using the package
     chapters:

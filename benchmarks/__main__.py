@@ -21,6 +21,7 @@ COLUMNS = [
     "difference",
     "status",
 ]
+PLAIN = ["sparse LU", "expm_multiply"]
 
 
 def main() -> int:
@@ -39,15 +40,18 @@ def main() -> int:
         print(f"{row['case']:<28}{row['solver']:<15}{outcome}", flush=True)
         rows.append(row)
     frame = pd.DataFrame(rows, columns=COLUMNS, dtype=object).assign(**machine.description())
-    wrong = frame[(frame.status == "failed: another answer") & (frame.solver == "sparse LU")]
+    wrong = frame[(frame.status == "failed: another answer") & frame.solver.isin(PLAIN)]
     if len(wrong):
-        print(f"Sparse LU disagrees on {', '.join(wrong.case)}. Nothing written.", file=sys.stderr)
+        print(f"SciPy disagrees on {', '.join(wrong.case)}. Nothing written.", file=sys.stderr)
         return 1
     path = performance.results_path()
     draft = path.with_suffix(".tmp")
     frame.map(lambda v: float(f"{v:.4g}") if isinstance(v, float) else v).to_csv(draft, index=False)
     draft.replace(path)
-    print(performance.targets(performance.read_results()).to_string(index=False))
+    results = performance.read_results()
+    print(performance.targets(results).to_string(index=False))
+    general = results[results.index.get_level_values("case").str.contains(":")]
+    print(general[["states", "seconds", "peak_mb", "ratio"]].round(3).to_string())
     return 0
 
 

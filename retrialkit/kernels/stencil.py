@@ -19,13 +19,15 @@ GROUP = 4 * LANES
 class Stencil(NamedTuple):
     """One step. A vector has `margin` zeros on each side of its `size` states, and then its sinks.
 
-    `chances` is indexed ``[group, offset, state in the group]``. Each of the `targets` also gets
-    the listed `chance` from each `source` in its part of the list, which ends at `stops`.
+    `places`, indexed ``[group, offset]``, says where the group's `chances` begin. Each of the
+    `targets` also gets the listed `chance` from each `source` in its part of the list, which ends
+    at `stops`.
     """
 
     margin: int
     size: int
     offsets: Ints
+    places: Ints
     chances: Array
     targets: Ints
     stops: Ints
@@ -35,16 +37,15 @@ class Stencil(NamedTuple):
 
 @lean_kernel
 def _step(stencil: Stencil, old: Array, new: Array) -> None:
-    chances, at = stencil.chances, 0
+    chances, entry = stencil.chances, 0
     for i in range(stencil.margin, stencil.margin + stencil.size, GROUP):
         a0 = a1 = a2 = a3 = v.zero()
         for offset in stencil.offsets:
-            j = i - offset
+            j, at, entry = i - offset, stencil.places[np.uint64(entry)], entry + 1
             a0 = v.multiply_add(v.load(chances, at), v.load(old, j), a0)
             a1 = v.multiply_add(v.load(chances, at + LANES), v.load(old, j + LANES), a1)
             a2 = v.multiply_add(v.load(chances, at + 2 * LANES), v.load(old, j + 2 * LANES), a2)
             a3 = v.multiply_add(v.load(chances, at + 3 * LANES), v.load(old, j + 3 * LANES), a3)
-            at += GROUP
         v.store(new, i, a0)
         v.store(new, i + LANES, a1)
         v.store(new, i + 2 * LANES, a2)

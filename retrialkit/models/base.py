@@ -145,7 +145,7 @@ class Queue(ABC):
     @property
     def has_own_moves(self) -> bool:
         """Whether its moves are a user's, so that only the general methods can be trusted."""
-        return not type(self).moves.__module__.startswith(f"{__package__}.")
+        return not str(type(self).moves.__module__).startswith(f"{__package__}.")
 
 
 def reaches(load: float, limit: float) -> bool:

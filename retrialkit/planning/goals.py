@@ -1,5 +1,6 @@
 """A target on a measure, as a number to keep low."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -54,8 +55,10 @@ class Goal:
 
 def _measures_to_plan_for(queue: Queue) -> list[str]:
     """The measures that more servers and less traffic can only improve."""
-    family = family_of(require_queue(queue))
-    names = measure_names(family.solution) if family is not chains.FAMILY else queue.averages()
+    family = family_of(queue)
+    names = measure_names(family.solution)
+    if family is chains.FAMILY:  # it declares none, so ask for them with any values
+        names = (*queue.averages(), *queue.long_run(lambda _: 1.0, defaultdict(lambda: 1.0)))
     return sorted(filter(queue.can_plan_for, names))
 
 
@@ -70,6 +73,8 @@ def require_queue(queue: Queue) -> Queue:
 
 def goal_for(queue: Queue, measure: Yardstick, target: float, name: str = "target") -> Goal:
     """Check a user's measure, and the target that was passed as `name`."""
+    if not any(getattr(require_queue(queue), name) for name in queue.demand_parameters):
+        queue = queue.replace(**dict.fromkeys(queue.demand_parameters, 1.0))  # to name its measures
     known = _measures_to_plan_for(queue)
     if callable(measure):
         target = checks.non_negative(name, target)

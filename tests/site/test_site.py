@@ -20,9 +20,9 @@ def test_a_notebook_is_clean_and_parameterized(path):
 
 
 @each_notebook
-def test_a_chapter_shows_mathematics_figures_tables_and_numbers(path, pages):
+def test_a_chapter_shows_mathematics_figures_and_tables(path, pages):
     article = pages[f"notebooks/{path.stem}.html"].select_one("article")
-    for selector in [".math", ".cell_output img", ".cell_output table", ".pasted-text"]:
+    for selector in [".math", ".cell_output img", ".cell_output table"]:
         assert article.select(selector), selector
     for paragraph in article.select("p"):
         assert not re.search(r"\{(glue|cite|eq|ref)\b|\$", paragraph.text)

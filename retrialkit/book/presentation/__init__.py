@@ -3,22 +3,29 @@
 It needs the ``book`` extra. ``book/contributing.md`` shows it in use.
 """
 
-from retrialkit.book.presentation.diagrams import Move, retrial_moves, transition_diagram
+from retrialkit.book.presentation.diagrams import Move, arrows_of, retrial_moves, transition_diagram
 from retrialkit.book.presentation.figures import plot_methods, show_figure, use_style
 from retrialkit.book.presentation.palette import method_label, method_style
+from retrialkit.book.presentation.symbols import Symbol, symbolic
 from retrialkit.book.presentation.tables import show_table
-from retrialkit.book.presentation.text import format_number, glue
+from retrialkit.book.presentation.text import duration, format_number, glue, say, share
 
 __all__ = [
     "Move",
+    "Symbol",
+    "arrows_of",
+    "duration",
     "format_number",
     "glue",
     "method_label",
     "method_style",
     "plot_methods",
     "retrial_moves",
+    "say",
+    "share",
     "show_figure",
     "show_table",
+    "symbolic",
     "transition_diagram",
     "use_style",
 ]

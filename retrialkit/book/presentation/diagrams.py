@@ -1,7 +1,7 @@
 """Transition diagrams on a grid of states (k, m)."""
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,6 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, FancyArrowPatch
 
 from retrialkit.book.presentation.palette import CYCLE
+from retrialkit.book.presentation.symbols import Symbol, symbolic
+from retrialkit.models import Chain, Queue, RetrialQueue
 
 _RADIUS = 0.17
 
@@ -23,8 +25,47 @@ class Move(NamedTuple):
     kind: str
 
 
-def _times(count: int, symbol: str) -> str:
-    return f"${count if count > 1 else ''}{symbol}$"
+Arrows = Callable[[int, int, int], Iterator[Move]]
+
+_KINDS = {  # by the last word of a move's name
+    "arrival": "arrival",
+    "blocked": "arrival",
+    "service": "end of service",
+    "retry": "successful retry",
+    "redial": "successful retry",
+    "abandon": "abandonment",
+}
+
+
+def rates_from(chain: Chain, state: Sequence[Any]) -> dict[tuple[int, ...], tuple[Symbol, str]]:
+    """The total rate of each step out of a state, and the kind of the first move that makes it."""
+    found: dict[tuple[int, ...], tuple[Symbol, str]] = {}
+    for move in chain.raw_moves(np.array([[value] for value in state])):
+        step = tuple(int(np.ravel(move.steps.get(name, 0))[0]) for name in chain.coordinates)
+        if (rate := Symbol.of(np.ravel(move.rate)[0])) and any(step):
+            kind = _KINDS.get(move.name.rpartition(" ")[2], move.name)
+            earlier, kind = found.get(step, (Symbol({}, 0), kind))
+            found[step] = earlier + rate, kind
+    return found
+
+
+def arrows_of(model: Queue | Chain, up: str | None = None, **held: int) -> Arrows:
+    """A model's own moves in one plane, for `transition_diagram`.
+
+    The first coordinate runs across and `up`, by default the second, upwards. The others are
+    `held` at the values given, or at 0. For letters in place of numbers, see `symbolic`.
+    """
+    chain = model.chain()
+    axis = chain.coordinates.index(up) if up else 1
+
+    def arrows(across: int, level: int, _: int) -> Iterator[Move]:
+        state = [across, *(held.get(name, 0) for name in chain.coordinates[1:])]
+        state[axis] = level
+        for step, (rate, kind) in rates_from(chain, state).items():
+            if not any(size for at, size in enumerate(step) if at not in (0, axis)):
+                yield Move(across + step[0], level + step[axis], f"${rate}$", kind)
+
+    return arrows
 
 
 def retrial_moves(
@@ -34,16 +75,9 @@ def retrial_moves(
 
     `abandon` and `balk` say whether the probabilities P and b appear.
     """
-    if busy < servers:
-        yield Move(busy + 1, level, r"$\lambda$", "arrival")
-    else:
-        yield Move(busy, level + 1, r"$\lambda(1-b)$" if balk else r"$\lambda$", "arrival")
-    if busy > 0:
-        yield Move(busy - 1, level, _times(busy, r"\mu"), "end of service")
-    if level > 0 and busy < servers:
-        yield Move(busy + 1, level - 1, _times(level, r"\theta"), "successful retry")
-    elif level > 0 and abandon:
-        yield Move(busy, level - 1, _times(level, r"\theta P"), "abandonment")
+    chances = {"abandon_probability": abandon / 2, "balk_probability": balk / 2}
+    queue = RetrialQueue(servers=servers, arrival_rate=1, service_rate=1, retrial_rate=1, **chances)
+    return arrows_of(symbolic(queue))(busy, level, servers)
 
 
 def transition_diagram(
@@ -84,7 +118,8 @@ def transition_diagram(
     ]
     pairs = {(state, move[:2]) for state, move in arrows}
     kinds = dict.fromkeys(move.kind for _, move in arrows)
-    colours = {kind: CYCLE[number % len(CYCLE)] for number, kind in enumerate(kinds)}
+    order = dict.fromkeys([*_KINDS.values(), *kinds])  # a kind has one colour in every diagram
+    colours = {kind: CYCLE[n % len(CYCLE)] for n, kind in enumerate(order) if kind in kinds}
     for (k, m), circle in states.items():
         ax.add_patch(circle)
         ax.text(k, m, f"{k}, {m}", ha="center", va="center")
@@ -122,5 +157,5 @@ def _draw_arrow(ax: Axes, start: Circle, end: Circle, rate: str, colour: str, be
     x, y = np.array([x0 + x1, y0 + y1]) / 2 + left * (bend / 2 + 0.03 / np.hypot(*left))
     ha = ("right", "center", "left")[int(np.sign(left[0])) + 1]
     va = ("top", "center", "bottom")[int(np.sign(left[1])) + 1]
-    is_long_upright = x0 == x1 and len(rate) > 12  # laid flat, it would reach the next arrow
+    is_long_upright = x0 == x1 and len(rate) > 16  # laid flat, it would reach the next arrow
     ax.text(x, y, rate, color=colour, ha=ha, va=va, rotation=90 if is_long_upright else 0)

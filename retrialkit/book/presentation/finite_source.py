@@ -1,27 +1,26 @@
 """The arrows of the finite-source chain, for `transition_diagram`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
-from retrialkit.book.presentation.diagrams import Move, retrial_moves
+from retrialkit.book.presentation.diagrams import Arrows, Move, arrows_of, retrial_moves
+from retrialkit.book.presentation.symbols import symbolic
+from retrialkit.models import FiniteSourceQueue
 
-Moves = Callable[[int, int, int], Iterator[Move]]
 
-
-def exact_moves(sources: int) -> Moves:
+def exact_moves(sources: int) -> Arrows:
     """The exact chain with this many sources."""
 
     def moves(busy: int, level: int, servers: int) -> Iterator[Move]:
-        idle = sources - busy - level
-        for move in retrial_moves(busy, level, servers):
-            if move.kind != "arrival":
-                yield move
-            elif idle > 0:
-                yield move._replace(rate=rf"${idle if idle > 1 else ''}\lambda$")
+        rates = dict.fromkeys(
+            ["source_rate", "service_rate", "retrial_rate", "abandon_probability"], 1
+        )
+        queue = FiniteSourceQueue(servers=servers, sources=sources, **rates)
+        return arrows_of(symbolic(queue))(busy, level, servers)
 
     return moves
 
 
-def lumped_moves(truncation: int) -> Moves:
+def lumped_moves(truncation: int) -> Arrows:
     """FM's chain, in which level `truncation` stands for all from there up."""
 
     def moves(busy: int, level: int, servers: int) -> Iterator[Move]:

@@ -1,6 +1,7 @@
 """Numbers and text on their way into a page."""
 
 import html
+import inspect
 import math
 import re
 from numbers import Integral, Real
@@ -52,6 +53,41 @@ def format_number(value: object, style: int | str = 4) -> str:
         power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
         text = power if mantissa == "1" else f"{mantissa}×{power}"
     return text.replace("-", "−")
+
+
+def share(value: float) -> str:
+    """A probability as a percentage, with enough digits to tell it from 0 and from 100%.
+
+    >>> share(0.2561), share(0.00042), share(3e-9), share(0.99996)
+    ('25.6%', '0.042%', '3.0×10⁻⁹', '99.996%')
+    """
+    nearest = min(value, 1 - value)
+    if nearest <= 0 or 1 - value < 1e-9:
+        return f"{value:.0%}"
+    if value < 1e-5:
+        return format_number(value, 2)
+    return f"{value:.{max(1, -1 - math.floor(math.log10(nearest)) - (value > 0.5))}%}"
+
+
+def duration(seconds: float) -> str:
+    """A time to two digits, in the unit that a person would choose.
+
+    >>> duration(0.25), duration(100), duration(4000), duration(1e15)
+    ('250 ms', '100 seconds', '67 minutes', '3.2×10⁷ years')
+    """
+    units = {"years": 365.25 * 86400, "days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
+    unit = next((unit for unit, length in units.items() if seconds >= 2 * length), "ms")
+    count = float(f"{seconds / units.get(unit, 1e-3):.2g}")
+    return f"{format_number(count, 2).removesuffix('.0')} {unit}"
+
+
+def say(text: str) -> None:
+    """Display prose that holds results, so that an executed notebook shows them in any viewer.
+
+    `text` is Markdown, as in a cell of prose, and may be indented as a whole.
+    """
+    text = inspect.cleandoc(text)
+    display({"text/markdown": text, "text/plain": text}, raw=True)
 
 
 def glue(key: str, value: object, style: int | str = 3) -> None:

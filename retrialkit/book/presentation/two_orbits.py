@@ -1,14 +1,17 @@
 """Drawings of the two-orbit queue: the system, its chain, and the moves out of one state."""
 
 from collections.abc import Iterator
-from functools import partial
+from dataclasses import fields
+from functools import partial, reduce
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from retrialkit.book.presentation.diagrams import Move, transition_diagram
+from retrialkit.book.presentation.diagrams import Move, arrows_of, rates_from, transition_diagram
 from retrialkit.book.presentation.palette import BLACK, BLUE, VERMILION
+from retrialkit.book.presentation.symbols import Symbol, symbolic
+from retrialkit.models import TwoOrbitQueue
 
 Point = tuple[float, float]
 
@@ -49,21 +52,29 @@ def system_diagram() -> Axes:
     return ax
 
 
+_SHORTHAND = {
+    r"\lambda_h + \lambda_n": r"\lambda",
+    r"\lambda_n (1 - b_n)": r"\lambda_n'",
+    r"\lambda_h (1 - b_h)": r"\lambda_h'",
+    "(1 - f)": r"\bar f",
+}
+
+
+def _cell(servers: int, whole: int | Symbol) -> TwoOrbitQueue:
+    """A cell in letters, whose threshold has the `whole` part given and the fraction f."""
+    halves = {field.name: 0.5 for field in fields(TwoOrbitQueue)}
+    queue = TwoOrbitQueue(**halves | {"servers": servers})  # type: ignore[arg-type]
+    return symbolic(queue, threshold=whole + Symbol("f", 0.5), retrial_rate=Symbol(r"\theta_h"))
+
+
+def _short(formula: object) -> str:
+    return reduce(lambda text, pair: text.replace(*pair), _SHORTHAND.items(), str(formula))
+
+
 def _moves(busy: int, level: int, servers: int, *, redials: bool) -> Iterator[Move]:
     """The moves in one plane of the chain, for a threshold between `servers` - 2 and - 1."""
-    s, count, edge = "n" if redials else "h", str(level) if level > 1 else "", servers - 2
-    if busy < servers:
-        rate = [r"\lambda", r"\lambda_h + f\lambda_n", r"\lambda_h"][max(busy - edge + 1, 0)]
-        yield Move(busy + 1, level, f"${rate}$", "arrival")
-    if busy:
-        yield Move(busy - 1, level, rf"${busy if busy > 1 else ''}\mu$", "end of service")
-    part, last = redials and busy == edge, edge if redials else servers - 1
-    if busy <= last:
-        yield Move(busy + 1, level - 1, rf"${count}{'f' * part}\theta_{s}$", "success")
-    if part or busy > last:
-        refused = r"\bar f " * part
-        yield Move(busy, level + 1, rf"${refused}\lambda_{s}'$", "arrival")
-        yield Move(busy, level - 1, rf"${count}{refused}\theta_{s} P_{s}$", "abandonment")
+    arrows = arrows_of(_cell(servers, servers - 2), "redial_orbit" if redials else "retrial_orbit")
+    return (move._replace(rate=_short(move.rate)) for move in arrows(busy, level, servers))
 
 
 def chain_diagram() -> Figure:
@@ -78,38 +89,39 @@ def chain_diagram() -> Figure:
     return figure
 
 
-_TARGETS = {
-    "$k+1$": (1, 0),
-    "$k-1$": (-1, 0),
-    "$k+1$, $m-1$": (0.8, 1),
-    "$k+1$, $o-1$": (0.8, -1),
-    "$m+1$": (0, 1),
-    "$m-1$": (-0.8, 1),
-    "$o+1$": (0, -1),
-    "$o-1$": (-0.8, -1),
+_TARGETS = {  # where each step in (k, m, o) is drawn
+    (1, 0, 0): (1, 0),
+    (-1, 0, 0): (-1, 0),
+    (1, -1, 0): (0.8, 1),
+    (1, 0, -1): (0.8, -1),
+    (0, 1, 0): (0, 1),
+    (0, -1, 0): (-0.8, 1),
+    (0, 0, 1): (0, -1),
+    (0, 0, -1): (-0.8, -1),
 }
-_RATES = {  # to each target in turn; empty where there is no such move
-    "$k < L$": r"\lambda | k\mu | m\theta_n | o\theta_h | | | | ",
-    "$k = L$": r"\lambda_h + f\lambda_n | L\mu | fm\theta_n | o\theta_h | \bar f\lambda_n' "
-    r"| \bar fm\theta_n P_n | | ",
-    "$L < k < C$": r"\lambda_h | k\mu | | o\theta_h | \lambda_n' | m\theta_n P_n | | ",
-    "$k = C$": r" | C\mu | | | \lambda_n' | m\theta_n P_n | \lambda_h' | o\theta_h P_h",
+_STATES = {
+    "$k < L$": Symbol("k", 1),
+    "$k = L$": Symbol("L", 2),
+    "$L < k < C$": Symbol("k", 3),
+    "$k = C$": Symbol("C", 4),
 }
 
 
 def state_diagrams() -> Figure:
     """Draw the moves out of a state of each of the four kinds."""
     figure, panels = plt.subplots(2, 2, figsize=(7.5, 5))
-    for ax, (kind, rates) in zip(panels.flat, _RATES.items(), strict=True):
+    chain = _cell(4, _STATES["$k = L$"]).chain()
+    for ax, (kind, busy) in zip(panels.flat, _STATES.items(), strict=True):
         write = partial(ax.text, ha="center", va="center")
-        for (target, (x, y)), rate in zip(_TARGETS.items(), rates.split("|"), strict=True):
-            if rate.strip():
-                colour = BLUE if y > 0 else VERMILION if y < 0 else BLACK
-                _arrow(ax, (0, 0), (0.85 * x, 0.85 * y), colour)
-                write(x * (1 if y else 1.05), y, target, fontsize=9)
-                backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-                place = (0.52 * x, 0.52 * y if y else 0.15)
-                write(*place, f"${rate.strip()}$", color=colour, bbox=backing, zorder=4)
+        for step, (rate, _) in rates_from(chain, [busy, Symbol("m"), Symbol("o")]).items():
+            x, y = _TARGETS[step]  # type: ignore[index]
+            colour = BLUE if y > 0 else VERMILION if y < 0 else BLACK
+            _arrow(ax, (0, 0), (0.85 * x, 0.85 * y), colour)
+            target = ", ".join(f"${c}{n:+}$" for c, n in zip("kmo", step, strict=True) if n)
+            write(x * (1 if y else 1.05), y, target, fontsize=9)
+            backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+            place = (0.52 * x, 0.52 * y if y else 0.15)
+            write(*place, f"${_short(rate)}$", color=colour, bbox=backing, zorder=4)
         write(0, 0, kind, bbox=_BOX, fontsize=9, zorder=5)
         ax.set(xlim=(-1.35, 1.35), ylim=(-1.25, 1.25))
         ax.set_axis_off()

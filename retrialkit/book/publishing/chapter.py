@@ -5,10 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from urllib.parse import quote, urljoin, urlsplit
 
-import nbformat
 from bs4 import BeautifulSoup
 
-from retrialkit.book.publishing import folders, rerunning
+from retrialkit.book.publishing import folders
 from retrialkit.book.publishing.errors import RequestError
 from retrialkit.book.publishing.site import check_output, plan_edition, produce
 
@@ -45,12 +44,9 @@ def build_chapter(
         text = (scratch / "html" / "notebooks" / page.name).read_text(encoding="utf-8")
         moved = _relinked(text, f"{quote(files.name)}/notebooks/")
         (scratch / page.name).write_text(moved, encoding="utf-8")
-        executed = nbformat.read(scratch / "source" / "notebooks" / notebook.name, 4)
-        rerunning.remove_section(executed)
-        nbformat.write(executed, scratch / notebook.name)
         for step in (folders.prepare, folders.swap):
             step(scratch / "html", files)
-        (scratch / notebook.name).replace(notebook)
+        (scratch / "executed" / notebook.name).replace(notebook)
         (scratch / page.name).replace(page)
     print(f"The notebook is ready: {notebook}\nThe page is ready: {page.as_uri()}")
     return page

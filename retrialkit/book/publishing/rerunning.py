@@ -52,7 +52,7 @@ def add_section(
     if parameters:
         note = "Each `-p NAME VALUE` sets one of these parameters."
         units = {parameter.unit for parameter in parameters}
-        if units & {"s", "1/s"} and "1/h" not in units:  # an hourly count ties times to seconds
+        if "1/s" in units and not units & {"s", "1/h"}:  # the prose names times in its own units
             note += " The defaults use seconds, but any one unit of time will do."
         parts += [note, _table(parameters)]
     source = "\n\n".join(parts)
@@ -60,8 +60,3 @@ def add_section(
     if notebook.nbformat_minor >= 5:
         cell.id = _TAG
     notebook.cells.append(cell)
-
-
-def remove_section(notebook: NotebookNode) -> None:
-    """Take the section out again: its links work only on the page."""
-    notebook.cells = [cell for cell in notebook.cells if _TAG not in cell.metadata.get("tags", [])]

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import nbformat
 import yaml
 
-from retrialkit.book.publishing import contents, editions, folders, provenance, rerunning
+from retrialkit.book.publishing import contents, editions, folders, prose, provenance, rerunning
 from retrialkit.book.publishing.cache import Cache
 from retrialkit.book.publishing.errors import BuildError, RequestError
 from retrialkit.book.publishing.execution import read_chapter, with_outputs
@@ -107,14 +107,14 @@ def plan_edition(
 
 
 def produce(edition: Edition, scratch: Path, cache: Cache | None = None) -> None:
-    """Execute and render the edition, leaving ``source`` and ``html`` in `scratch`."""
+    """Run and render the edition, leaving ``executed``, ``source`` and ``html`` in `scratch`."""
     source, config, toc, notebooks, parameters, is_partial = edition
     stage = scratch / "source"
     _copy_pages(source / "book", stage / "book")
     origin = provenance.origin(source)
     results = execute_chapters(notebooks, source / "notebooks", cache)
-    for folder in ("notebooks", rerunning.DOWNLOADS):
-        (stage / folder).mkdir()
+    for folder in (stage / "notebooks", stage / rerunning.DOWNLOADS, scratch / "executed"):
+        folder.mkdir()
     has_guide = rerunning.GUIDE in yaml.safe_dump(toc)
     for name, notebook in notebooks.items():
         nbformat.write(with_outputs(notebook, None), stage / rerunning.DOWNLOADS / f"{name}.ipynb")
@@ -122,6 +122,8 @@ def produce(edition: Edition, scratch: Path, cache: Cache | None = None) -> None
         if editions.skips_paper(executed):
             editions.drop_paper(executed)
             is_partial = True
+        nbformat.write(executed, scratch / "executed" / f"{name}.ipynb")
+        executed = prose.as_cells(executed)
         rerunning.add_section(executed, name, parameters[name], has_guide=has_guide)
         nbformat.write(executed, stage / "notebooks" / f"{name}.ipynb")
     paths = [stage / "notebooks" / f"{name}.ipynb" for name in notebooks]

@@ -43,6 +43,18 @@ def _poisson(mean: float, allowance: float) -> tuple[Array, Array, float]:
     return np.where(rare, 0.0, weights)[:stop], at_least[:stop], left_out
 
 
+def _packed(table: Array) -> tuple[Ints, Array]:
+    """Store once the groups that repeat one chance throughout, so that more fits in the cache."""
+    groups = table.transpose(1, 0, 2).reshape(-1, GROUP)
+    is_flat = (groups == groups[:, :1]).all(axis=1)
+    values, which = np.unique(groups[is_flat, 0], return_inverse=True)
+    places = values.size + np.cumsum(~is_flat) - 1
+    places[is_flat] = which
+    chances = aligned(GROUP * (values.size + int(np.count_nonzero(~is_flat))))
+    np.concatenate([values.repeat(GROUP), groups[~is_flat].ravel()], out=chances)
+    return GROUP * places, chances
+
+
 class Window:
     """A tick of `chain` on the box from `low` to `high`, with a sink for each side of it."""
 
@@ -64,11 +76,9 @@ class Window:
         offsets, common = np.flatnonzero(is_common) - self.count, is_common[gaps]
         margin, target = -(-int(abs(offsets).max()) // LANES) * LANES, graph.target[common]
         places = (np.cumsum(is_common) - 1)[gaps[common]] * size + target
-        table = np.bincount(places, chance[: common.size][common], offsets.size * size)
-        table = table.astype(float).reshape(offsets.size, -1, GROUP)
+        sums = np.bincount(places, chance[: common.size][common], offsets.size * size)
+        table = sums.astype(float).reshape(offsets.size, -1, GROUP)
         table[offsets == 0] = 1 - leaving.reshape(-1, GROUP) / (self.clock or 1)
-        chances = aligned(table.size)
-        chances.reshape(-1, offsets.size, GROUP)[:] = table.transpose(1, 0, 2)
 
         outside = np.vstack([graph.leak_states < low[:, None], graph.leak_states > high[:, None]])
         self._sinks = slice(size + 2 * margin, size + 2 * margin + len(outside))
@@ -78,7 +88,8 @@ class Window:
         target, at = target[order], np.flatnonzero(listed)[order]
         ends = (np.diff(target, append=-1) != 0) | (np.arange(1, target.size + 1) % _TERMS == 0)
         rows = target[ends], np.flatnonzero(ends) + 1, source[at] + margin, chance[at]
-        self._stencil = Stencil(margin, size, offsets, chances, *rows)
+        places, chances = _packed(table)
+        self._stencil = Stencil(margin, size, offsets, places, chances, *rows)
         self._vectors = [aligned(-(-self._sinks.stop // LANES) * LANES) for _ in range(3)]
 
         self.operations = table.size + LANES * target.size + 500.0  # in a tick
@@ -200,7 +211,5 @@ class Follower:
         mixing = int(np.count_nonzero(weights)) / 2 + 3 * math.sqrt(mean) + 3
         self._rounding += window.rounding * mean + EPSILON * mixing
         moved = np.array([before.low - self.patch.low, self.patch.high - before.high])
-        self._margins = np.maximum(moved, 3 * self._margins // 4).clip(
-            min=2 + self.patch.values.ndim
-        )
+        self._margins = np.maximum(moved, self._margins // 2).clip(min=2 + self.patch.values.ndim)
         return True

@@ -1,11 +1,22 @@
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
-from retrialkit.book.presentation import Move, method_style, plot_methods, transition_diagram
+import retrialkit as rk
+from retrialkit.book.presentation import (
+    Move,
+    arrows_of,
+    method_style,
+    plot_methods,
+    retrial_moves,
+    transition_diagram,
+)
+from retrialkit.book.presentation.finite_source import exact_moves
 from retrialkit.book.presentation.palette import LOOKS
+from retrialkit.book.presentation.two_orbits import state_diagrams
 
 
 def test_methods_differ_without_their_colour():
@@ -37,3 +48,36 @@ def test_other_moves_are_drawn_inside_the_grid_only():
 
     axes = transition_diagram(jumps, servers=3, levels=2, ax=Figure().subplots())
     assert sum(isinstance(patch, FancyArrowPatch) for patch in axes.patches) == 4
+
+
+def test_a_diagram_s_labels_come_from_the_model_s_moves():
+    assert sorted(retrial_moves(3, 2, 3, balk=True)) == [
+        (2, 2, r"$3\mu$", "end of service"),
+        (3, 1, r"$2\theta P$", "abandonment"),
+        (3, 3, r"$\lambda (1 - b)$", "arrival"),
+    ]
+    assert (2, 1, r"$3\lambda$", "arrival") in exact_moves(5)(1, 1, 3)
+
+
+def test_the_four_kinds_of_state_of_a_cell_have_the_paper_s_rates():
+    figure = state_diagrams()
+    at_threshold = {text.get_text() for text in figure.axes[1].texts}
+    plt.close(figure)
+    assert at_threshold >= {
+        r"$\lambda_h + f \lambda_n$",
+        r"$L \mu$",
+        r"$m f \theta_n$",
+        r"$o \theta_h$",
+        r"$\bar f \lambda_n'$",
+        r"$m \bar f \theta_n P_n$",
+    }
+
+
+def test_a_plane_of_any_chain_leaves_out_the_moves_across_it():
+    def moves(a, b, c):
+        yield rk.Move("grow", 0.5 * c, a=+1)
+        yield rk.Move("swap", 2.0, b=+1, c=-1)
+
+    assert list(arrows_of(rk.Chain(moves, a=1, b=1, c=3), c=3)(0, 0, 1)) == [
+        (1, 0, "$1.5$", "grow")
+    ]
