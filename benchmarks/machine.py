@@ -22,6 +22,7 @@ _NEWCOMER = """
 from time import perf_counter as now
 start = now()
 import retrialkit as rk
+rk.solve  # the solvers load at first use
 imported = now()
 rk.solve(rk.RetrialQueue(servers=50, arrival_rate=40, service_rate=1, retrial_rate=2))
 print(imported - start, now() - imported)

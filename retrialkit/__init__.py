@@ -1,68 +1,28 @@
 """Solvers for retrial queues, in which blocked customers try again."""
 
+import importlib
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
 from retrialkit import old_paths
-from retrialkit.erlang import erlang_b, erlang_c
-from retrialkit.errors import (
-    AccuracyWarning,
-    ConvergenceError,
-    NotCoveredError,
-    SizeLimitError,
-    TruncationError,
-    UnreachableTargetError,
-    UnstableQueueError,
-)
-from retrialkit.evolution import Course, evolve
-from retrialkit.models import (
-    BatchQueue,
-    Chain,
-    FiniteSourceQueue,
-    Move,
-    Queue,
-    RetrialQueue,
-    TwoOrbitQueue,
-)
-from retrialkit.planning import best_threshold, fresh_arrival_rate, max_arrival_rate, min_servers
-from retrialkit.reaching import time_to_reach
-from retrialkit.simulation import Backoff, Simulation, simulate
-from retrialkit.solutions import Solution
-from retrialkit.solver import solve
-from retrialkit.sweeps import sweep
-from retrialkit.waiting import attempts, orbit_time
 
 __version__ = "0.1.0"
 
 old_paths.install()
 
-__all__ = [
-    "AccuracyWarning",
-    "Backoff",
-    "BatchQueue",
-    "Chain",
-    "ConvergenceError",
-    "Course",
-    "FiniteSourceQueue",
-    "Move",
-    "NotCoveredError",
-    "Queue",
-    "RetrialQueue",
-    "Simulation",
-    "SizeLimitError",
-    "Solution",
-    "TruncationError",
-    "TwoOrbitQueue",
-    "UnreachableTargetError",
-    "UnstableQueueError",
-    "attempts",
-    "best_threshold",
-    "erlang_b",
-    "erlang_c",
-    "evolve",
-    "fresh_arrival_rate",
-    "max_arrival_rate",
-    "min_servers",
-    "orbit_time",
-    "simulate",
-    "solve",
-    "sweep",
-    "time_to_reach",
-]
+if TYPE_CHECKING:
+    from retrialkit.public import *  # noqa: F403
+else:
+    # The solvers load at first use, so that the command can deal with a Ctrl-C while they do.
+    def __getattr__(name: str) -> Any:
+        if name.isidentifier() and not name.startswith("_") and find_spec(f"retrialkit.{name}"):
+            return importlib.import_module(f"retrialkit.{name}")
+        if name == "__all__" or not name.startswith("_"):
+            public = importlib.import_module("retrialkit.public")
+            globals().update({each: getattr(public, each) for each in ["__all__", *public.__all__]})
+        if name not in globals():
+            raise AttributeError(f"module 'retrialkit' has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*__getattr__("__all__"), *globals()})

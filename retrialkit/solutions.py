@@ -1,5 +1,6 @@
 """What :func:`retrialkit.solve` returns."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -72,6 +73,11 @@ class Solution:
 
     mean_busy_servers: ClassVar = Measure("Mean number of busy servers.")
 
+    @property
+    def load(self) -> float:
+        """The queue's offered load per server; NaN for a bare chain."""
+        return float(getattr(getattr(self.queue, "model", None) or self.queue, "load", math.nan))
+
     def distribution(self) -> NDArray[np.float64]:
         """Steady-state probabilities, indexed ``[busy servers, customers in orbit]``.
 
@@ -93,6 +99,7 @@ class Solution:
     def _rows(self) -> list[tuple[str, str]]:
         estimate = "none" if self.error_estimate is None else f"{self.error_estimate:.1e}"
         return [
+            *([] if math.isnan(self.load) else [("load", f"{self.load:.6g}")]),
             *((name, f"{value:.6g}") for name, value in self.measures.items()),
             ("method", self.method),
             ("truncation", "none" if self.truncation is None else str(self.truncation)),

@@ -24,6 +24,7 @@ def sweep(
         Columns named after the model's parameters, and optionally ``model`` and the arguments
         of :func:`solve`: ``method``, ``truncation``, ``tolerance``, ``degree``. A blank
         optional cell means the default. Text such as ``"1/180"`` or ``"20%"`` is a number.
+        Times (``service_time``, ``retry_delay``) and units (``"3min"``, ``"900/h"``) work too.
     model
         The model of the rows that name none: ``"retrial"``, ``"finite-source"``,
         ``"two-orbits"``, ``"batch"``, or its class. By default the columns decide.
@@ -38,10 +39,12 @@ def sweep(
     Returns
     -------
     pandas.DataFrame
-        `frame`, with its index and order, followed by the measures, ``method_used``,
+        `frame`, with its index and order, followed by the measures, ``load_used``, ``method_used``,
         ``truncation_used``, ``error_estimate``, ``warning`` and ``error``. A row that cannot be
         solved has its message in ``error``, which is missing for the others. An earlier sweep's
         results are replaced; any other column with a result's name gets the prefix ``input_``.
+        ``attrs["unused_columns"]`` lists the columns that were not used, and ``attrs["defaults"]``
+        gives each parameter that took its default, with that value and the number of such rows.
 
     Raises
     ------
@@ -71,6 +74,6 @@ def sweep(
         )
     if workers is not None:
         workers = checks.count("workers", workers)
-    cells, models = frames.read_frame(frame, None if model is None else catalogue.find_model(model))
-    results = scheduling.run(partial(rows.solve_rows, candidates=models), cells, workers, progress)
-    return frames.join_results(frame, cells, models, results)
+    table = frames.read_frame(frame, None if model is None else catalogue.find_model(model))
+    solver = partial(rows.solve_rows, candidates=table.candidates)
+    return frames.join_results(frame, table, scheduling.run(solver, table.rows, workers, progress))

@@ -19,7 +19,7 @@ LAYERS = [  # a part may import from its own layer and from those before it
     {"methods"},
     {"solver", "evolution", "reaching", "planning", "waiting", "studies"},
     {"scenarios", "sweeps"},
-    {"__init__", "cli", "__main__"},
+    {"__init__", "public", "cli", "__main__"},
     {"book"},
 ]
 RANK = {part: rank for rank, layer in enumerate(LAYERS) for part in layer}
@@ -57,7 +57,7 @@ def test_the_package_uses_no_old_path():
 
 
 def test_the_library_loads_nothing_of_the_book():
-    code = "import sys, retrialkit.cli; print(*sys.modules)"
+    code = "import sys, retrialkit.cli.commands, retrialkit.public; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"retrialkit.book", "matplotlib", "pandas"} & set(loaded)
 

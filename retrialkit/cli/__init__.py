@@ -1,86 +1,34 @@
 """The ``retrialkit`` command."""
 
-import io
 import os
-import sys
+import signal
+import threading
 from collections.abc import Sequence
 
-from retrialkit import __version__
-from retrialkit.cli import books, queues, tables
 from retrialkit.cli.common import Exit, Parser, say
-from retrialkit.errors import ConvergenceError, UnreachableTargetError, UnstableQueueError
-from retrialkit.scenarios.rows import explain
 
-_EPILOG = """\
-`retrialkit COMMAND --help` gives a command's options.
 
-exit codes:
-  0    done
-  1    no answer: an unstable queue, a target out of reach, a build that failed
-  2    a mistake in the command or the file, or a file that cannot be read or written
-  3    the sweep was written, but some of its rows have an error
-  130  interrupted
-  141  the output pipe was closed"""
+def _leave(*_: object) -> None:
+    say("interrupted.")
+    os._exit(Exit.INTERRUPTED)
 
 
 def build_parser() -> Parser:
-    """The parser of all the commands. Each sets `run` to the function that carries it out."""
-    parser = Parser(
-        prog="retrialkit",
-        description="Solve and size retrial queues, in which blocked customers try again.",
-        epilog=_EPILOG,
-    )
-    parser.add_argument("--version", action="version", version=f"retrialkit {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for module in (queues, tables, books):
-        module.add_commands(commands)
-    return parser
+    """The parser of all the commands."""
+    from retrialkit.cli import commands
 
-
-def _run(arguments: Sequence[str] | None) -> int:
-    parser = build_parser()
-    try:
-        options = parser.parse_args(arguments)
-    except SystemExit as stop:  # the help, the version, or a mistake that has been reported
-        return int(stop.code or 0)
-    if "run" not in options:
-        parser.print_help(sys.stderr)
-        return Exit.MISTAKE
-    return int(options.run(options))
-
-
-def _discard_output() -> None:
-    """Keep Python from failing again, at exit, on what could not be written."""
-    try:
-        sys.stdout.flush()
-    except OSError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return commands.build_parser()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit code."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # the help has Greek letters
+    # Libraries turn a Ctrl-C in their import into other errors, and there is nothing to tidy yet.
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if is_guarded := usual and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, _leave)
     try:
-        code = _run(arguments)
-        sys.stdout.flush()
-    except KeyboardInterrupt:
-        say("interrupted.")
-        return Exit.INTERRUPTED
-    except BrokenPipeError:
-        _discard_output()
-        return Exit.PIPE_CLOSED
-    except (UnstableQueueError, UnreachableTargetError, ConvergenceError) as error:
-        say(explain(error))
-        return Exit.NO_ANSWER
-    except MemoryError:
-        say("There is not enough memory for this job.")
-        return Exit.NO_ANSWER
-    except OSError as error:
-        _discard_output()
-        say(f"{error.filename}: {error.strerror}." if error.filename else str(error))
-        return Exit.MISTAKE
-    except (ValueError, TypeError) as error:
-        say(explain(error))
-        return Exit.MISTAKE
-    return code
+        from retrialkit.cli import commands
+    finally:
+        if is_guarded:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+    return commands.run(arguments)

@@ -2,6 +2,7 @@
 
 import argparse
 import difflib
+import re
 import sys
 from collections.abc import Sequence
 from enum import IntEnum
@@ -39,6 +40,9 @@ class Parser(argparse.ArgumentParser):
         if unknown:
             flags = list(self._option_string_actions)
             given = unknown[0].partition("=")[0].lower()
+            if re.search("time|delay|duration|interval", given):  # a rate is no stand-in for a time
+                flags = [flag for flag in flags if not flag.endswith("-rate")]
+                given = re.sub(r"retr\w+-\w+", "retry-delay", given)
             close = [flag for flag in flags if len(given) > 3 and flag.startswith(given)]
             close = close or difflib.get_close_matches(given, flags, 1, 0.7)
             hint = f". Did you mean {close[0]}?" if close else ""

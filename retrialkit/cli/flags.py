@@ -7,10 +7,11 @@ from dataclasses import fields
 from typing import Any
 
 from retrialkit.cli.common import Parser
+from retrialkit.scenarios.aliases import ALIASES, times_for
 from retrialkit.scenarios.catalogue import (
     MODELS,
+    NAMES,
     OPTIONS,
-    PARAMETERS,
     Model,
     closest_model,
     find_model,
@@ -24,9 +25,9 @@ def flags(names: Iterable[str]) -> str:
     return ", ".join("--" + name.replace("_", "-") for name in names)
 
 
-def add_queue_flags(parser: Parser) -> None:
+def add_queue_flags(parser: Parser, default: str = "the one that the flags fit") -> None:
     """Add ``--model``, and each parameter under the first model that has it."""
-    parser.add_argument("--model", help=f"{MODEL_NAMES}; by default the one that the flags fit")
+    parser.add_argument("--model", help=f"{MODEL_NAMES}; by default {default}")
     added: set[str] = set()
     for model in MODELS:
         shared = [name for name in model.parameters if name in added]
@@ -50,11 +51,28 @@ def add_queue_flags(parser: Parser) -> None:
                 )
                 group.add_argument(flags([field.name]), metavar="X", help=text)
         added.update(model.parameters)
+    group = parser.add_argument_group("times, and other ways to give a parameter")
+    for name, alias in ALIASES.items():
+        value = "TIME" if alias.kind == "time" else "X"
+        group.add_argument(flags([name]), metavar=value, help=alias.meaning)
+
+
+def add_method_flags(parser: Parser) -> None:
+    """Add the arguments of ``solve``."""
+    method = parser.add_argument_group("method", "By default: the fastest of known accuracy.")
+    for flag, value, text in [
+        ("--method", "NAME", "a method's name or its label in the papers, such as hm2"),
+        ("--truncation", "Q", "the orbit level that closes the chain; 10,12 for two orbits"),
+        ("--tolerance", "X", "the largest relative error in any measure (default: 1e-10)"),
+        ("--degree", "N", "the degree of value extrapolation's polynomial"),
+        ("--fixed-point-tolerance", "X", "the relative change at which an iteration stops"),
+    ]:
+        method.add_argument(flag, metavar=value, help=text)
 
 
 def given_values(options: Namespace) -> dict[str, Any]:
     """The text of each parameter and option of ``solve`` that has a flag on the command line."""
-    given = {name: getattr(options, name, None) for name in (*PARAMETERS, *OPTIONS)}
+    given = {name: getattr(options, name, None) for name in (*NAMES, *OPTIONS)}
     return {name: text for name, text in given.items() if text is not None}
 
 
@@ -66,10 +84,13 @@ def chosen_model(options: Namespace) -> Model:
 
 
 def check_flags(model: Model, given: Mapping[str, Any]) -> None:
-    """Refuse another model's parameter, and the lack of one of this model's."""
+    """Refuse another model's parameter, the lack of one of this model's, and one given twice."""
     if foreign := model.foreign(given):
         raise ValueError(
             f"The {model.name} model has no {flags(foreign)}. It takes {flags(model.parameters)}."
         )
     if missing := model.missing(given):
-        raise ValueError(f"The {model.name} model needs {flags(missing)}.")
+        needed = (" or ".join(flags([n]) for n in [name, *times_for(name)[:1]]) for name in missing)
+        raise ValueError(f"The {model.name} model needs {', and '.join(needed)}.")
+    for name, reason in model.idle(given).items():
+        raise ValueError(f"{flags([name])} would not be used: {reason}. Leave it out.")

@@ -7,16 +7,26 @@ from collections.abc import Mapping
 from typing import Any
 
 from retrialkit.cli.common import Commands, Exit, say
-from retrialkit.cli.flags import add_queue_flags, check_flags, chosen_model, given_values
-from retrialkit.models import Queue
+from retrialkit.cli.flags import (
+    add_method_flags,
+    add_queue_flags,
+    check_flags,
+    chosen_model,
+    given_values,
+)
 from retrialkit.planning import max_arrival_rate, min_servers
 from retrialkit.planning.goals import goal_for
-from retrialkit.scenarios.rows import read_values, solve_values
+from retrialkit.scenarios import units
+from retrialkit.scenarios.catalogue import Model
+from retrialkit.scenarios.rows import Scenario, read_scenario, read_value, solve_scenario
 from retrialkit.solutions import Solution
 from retrialkit.solver import solve
 
-_NUMBERS = "Rates share any one time unit. A number may be written 0.2, 20% or 1/180."
-_RATES = "--arrival-rate 0.22 --service-rate 1/180 --retrial-rate 0.01"
+_NUMBERS = """\
+A number may be written 0.2, 20% or 1/180; a time 3min, 750ms or 0:03:00; a rate
+900/h or 100/30min. Bare values share any one unit of time. Once one value has a
+unit, bare times are seconds and bare rates are per second."""
+_RATES = "--arrival-rate 800/h --service-time 3min --retry-delay 100s"
 
 
 def add_commands(commands: Commands) -> None:
@@ -54,75 +64,104 @@ def add_commands(commands: Commands) -> None:
         metavar="X",
         default="0.01",
         help="the most that the measure may be; for immediate_service_probability, the least "
-        "(default: 0.01)",
+        "(default: 1%%)",
     )
     for parser, run in [(solver, _solve), (sizer, _size)]:
         parser.add_argument("--json", action="store_true", help="print JSON, with every digit")
         add_queue_flags(parser)
         parser.set_defaults(run=run)
-    method = solver.add_argument_group("method", "By default: the fastest of known accuracy.")
-    for flag, value, text in [
-        ("--method", "NAME", "a method's name or its label in the papers, such as hm2"),
-        ("--truncation", "Q", "the orbit level that closes the chain; 10,12 for two orbits"),
-        ("--tolerance", "X", "the largest relative error in any measure (default: 1e-10)"),
-        ("--degree", "N", "the degree of value extrapolation's polynomial"),
-        ("--fixed-point-tolerance", "X", "the relative change at which an iteration stops"),
-    ]:
-        method.add_argument(flag, metavar=value, help=text)
+    add_method_flags(solver)
 
 
 def _print_json(solution: Solution, first: Mapping[str, Any]) -> None:
-    report = {name: getattr(solution, name) for name in ("method", "truncation", "error_estimate")}
+    report = {
+        name: getattr(solution, name) for name in ("load", "method", "truncation", "error_estimate")
+    }
     measures = {name: x if math.isfinite(x) else None for name, x in solution.measures.items()}
     print(json.dumps({**first, **measures, **report}, indent=2))
+
+
+def _about_units(scenario: Scenario) -> list[str]:
+    return ["Times are in seconds, and rates are per second."] * scenario.has_units
 
 
 def _solve(options: Namespace) -> Exit:
     model, given = chosen_model(options), given_values(options)
     check_flags(model, given)
-    solution, warning = solve_values(model, read_values(model, given))
-    if warning:
-        say(f"warning: {warning}")
+    scenario = read_scenario(model, given)
+    solution, doubts = solve_scenario(scenario)
+    for doubt in doubts:
+        say(f"warning: {doubt}")
     if options.json:
         _print_json(solution, {})
     else:
-        print(solution)
+        print(solution, *_about_units(scenario), sep="\n")
     return Exit.DONE
 
 
-def _fewest_servers(queue: Queue, measure: str | None, target: float) -> dict[str, float]:
-    return queue.for_servers(min_servers(queue, measure, target))
+def _target(text: str, measure: str) -> float:
+    """A bare 1 or 5 for a probability was almost surely meant as a percentage."""
+    try:
+        target = units.read(text, "time" if measure.endswith("_time") else "number").value
+    except ValueError as error:
+        raise ValueError(f"target: {error}") from None
+    if measure.endswith("probability") and not text.rstrip().endswith(("%", "％")):
+        if 1 <= target <= 100:
+            raise ValueError(
+                f"--target {target:g} would mean {100 * target:g}%. For {target:g}%, write "
+                f"--target {target:g}% or --target {target / 100:g}."
+            )
+        if 0.2 <= target < 1 and measure != "immediate_service_probability":
+            say(f"warning: --target {target:g} means {100 * target:g}%, and not {target:g}%.")
+    return target
 
 
-def _highest_rate(queue: Queue, measure: str | None, target: float) -> dict[str, float]:
-    return queue.for_demand(max_arrival_rate(queue, measure, target))
+def _with_unknown(model: Model, given: dict[str, Any], find: str) -> dict[str, Any]:
+    """The flags, with a stand-in for the quantity to find if it has none."""
+    covered, demand = model.covered(given), model.queue.demand_parameters
+    if find == "servers" and "servers" not in covered:
+        if "threshold" in given and "threshold" in model.parameters:
+            raise ValueError(
+                "With --threshold, give --servers too: their difference is the number of guard "
+                "channels, which is kept. Or give --guard-channels."
+            )
+        if "load" in given:
+            raise ValueError("--load is per server, so give --servers too, or the arrival rate.")
+        guards = read_value("guard_channels", given.get("guard_channels", 0)).value
+        return given | {"servers": max(math.ceil(guards), 0) + 1}
+    if find != "servers" and len(demand) == 1 and demand[0] not in covered:  # two give their mix
+        return given | {demand[0]: 0}
+    return given
 
 
 def _size(options: Namespace) -> Exit:
-    model, given = chosen_model(options), given_values(options)
-    if options.find == "servers":
-        if "threshold" in given and "threshold" in model.parameters and "servers" not in given:
-            raise ValueError(
-                "With --threshold, give --servers too: their difference is the number of guard "
-                "channels, which is kept."
-            )
-        given.setdefault("servers", 1)
-        title, find = "Fewest servers", _fewest_servers
-    else:
-        if len(demand := model.queue.demand_parameters) == 1:  # several are needed, for their mix
-            given.setdefault(demand[0], 0)
-        title, find = "Highest arrival rate", _highest_rate
+    model = chosen_model(options)
+    given = _with_unknown(model, given_values(options), options.find)
     check_flags(model, given)
-    values = read_values(model, given | {"target": options.target})
-    target = values.pop("target")
-    queue = model.queue(**values)
-    measure = options.measure and options.measure.lower().replace("-", "_").replace(" ", "_")
+    scenario = read_scenario(model, given)
+    queue = scenario.queue
+    measure = (options.measure or queue.default_measure).lower().replace("-", "_").replace(" ", "_")
+    target = _target(options.target, measure)
     goal = goal_for(queue, measure, target)
-    found = find(queue, measure, target)
+    if options.find == "servers":
+        title, found = "Fewest servers", queue.for_servers(min_servers(queue, measure, target))
+    else:
+        title, found = (
+            "Highest arrival rate",
+            queue.for_demand(max_arrival_rate(queue, measure, target)),
+        )
     solution = solve(queue.replace(**found))
+    if options.find == "servers" and (doubt := scenario.doubt(solution.queue)):
+        say(f"warning: {doubt}")
     if options.json:
         _print_json(solution, {**found, "measure": goal.measure, "target": target})
     else:
-        lines = (f"  {name}  {value:.8g}" for name, value in found.items())
-        print(f"{title} with {goal.wording}", *lines, "", solution, sep="\n")
+        lines = (
+            f"  {name}  {value:.8g}"
+            + f"  ({3600 * value:.6g}/h)" * (scenario.has_units and name.endswith("_rate"))
+            for name, value in found.items()
+        )
+        print(
+            f"{title} with {goal.wording}", *lines, "", solution, *_about_units(scenario), sep="\n"
+        )
     return Exit.DONE

@@ -2,25 +2,34 @@
 
 import sys
 from argparse import BooleanOptionalAction, Namespace
+from collections.abc import Mapping
 from contextlib import nullcontext
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from retrialkit.cli.common import Commands, Exit, say
-from retrialkit.cli.flags import MODEL_NAMES
-from retrialkit.scenarios import grids
+from retrialkit.cli.flags import add_method_flags, add_queue_flags, flags, given_values
+from retrialkit.scenarios import columns, grids
+from retrialkit.scenarios.catalogue import NAMES, closest_model
+from retrialkit.scenarios.rows import read_value
 from retrialkit.sweeps import sweep
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _DESCRIPTION = f"""\
 Solve one queue for each row of a CSV or xlsx file.
 
-Name the columns after the parameters: servers, arrival_rate, service_rate, ...
-The columns model, method, truncation, tolerance and degree are optional, and a
-blank optional cell means the default. Other columns pass through.
+Name the columns after the parameters: servers, arrival rate (1/h), service time,
+and so on. The columns model, method, truncation, tolerance and degree are
+optional, and a blank optional cell means the default. Other columns pass through.
+A parameter's flag gives it for all rows.
 
 A row that cannot be solved gets its message in the column `error`; the others
 go on, and the exit code is 3.
 
 A file may have {grids.MAX_ROWS:,} rows and {grids.MAX_BYTES // 10**6} MB."""
+_LISTED = 30
 _DECIMALS = {"point": ".", "comma": ","}
 
 
@@ -29,19 +38,56 @@ def add_commands(commands: Commands) -> None:
     parser = commands.add_parser(
         "sweep",
         help="solve every row of a CSV or xlsx file",
+        usage="%(prog)s FILE [--output FILE] [--PARAMETER X ...] [options]",
         description=_DESCRIPTION,
         epilog="example:\n  retrialkit sweep scenarios.csv --output results.xlsx",
     )
     add = parser.add_argument
     add("file", metavar="FILE", help="the scenarios, or - for standard input")
     add("-o", "--output", metavar="FILE", help="a .csv or .xlsx file (default: standard output)")
-    add("--model", help=f"for rows that name none: {MODEL_NAMES} (default: as the columns imply)")
     add("--sheet", metavar="NAME", help="the sheet, if several hold scenarios")
     add("--encoding", metavar="NAME", help="the code page of a file that is not Unicode: cp1250")
     add("--decimal", choices=_DECIMALS, help="the decimal mark, if 1,234 or 1.234 is ambiguous")
     add("--workers", type=int, metavar="N", help="the most processes (default: one for each core)")
     add("--progress", action=BooleanOptionalAction, help="the bar (default: in a terminal)")
+    add_queue_flags(parser, "each row's own, or as the columns imply")
+    add_method_flags(parser)
     parser.set_defaults(run=_sweep)
+
+
+def _add_to_all(frame: "pd.DataFrame", shared: Mapping[str, str]) -> None:
+    """Give each flag a column, so that the results hold all that they were computed from."""
+    found = columns.locate(frame.columns)
+    filled = [n for n, at in found.items() if not all(map(grids.is_blank, frame.iloc[:, at]))]
+    model = closest_model([*filled, *shared])
+    own = [name for name in filled if name not in model.idle(filled)]
+    blank = [
+        frame.columns[at] for name, at in found.items() if name in shared and name not in filled
+    ]
+    for heading in blank:
+        del frame[heading]
+    for name, text in shared.items():
+        quantity = read_value(name, text) if name in NAMES else None
+        value = quantity.value if quantity and quantity.kind == "number" else text
+        if same := [n for n in own if n == name or model.covered([n]) & model.covered([name])]:
+            raise ValueError(
+                f"The file gives {same[0]} already. Remove that column, or leave out "
+                f"{flags([name])}."
+            )
+        frame[name] = value
+
+
+def _say_what_was_assumed(results: "pd.DataFrame") -> None:
+    if unused := [repr(str(name)[:40]) for name in results.attrs["unused_columns"]]:
+        more = f" and {len(unused) - _LISTED:,} more" * (len(unused) > _LISTED)
+        say(f"Columns passed through and not used: {', '.join(unused[:_LISTED])}{more}.")
+    defaults = [
+        (f"no {name}" if value is None else f"{name} = {value:g}")
+        + f" (in {count:,} of {len(results):,} rows)" * (count < len(results))
+        for name, (value, count) in sorted(results.attrs["defaults"].items())
+    ]
+    if defaults:
+        say(f"Defaults taken: {', '.join(defaults)}.")
 
 
 def _sweep(options: Namespace) -> Exit:
@@ -49,6 +95,7 @@ def _sweep(options: Namespace) -> Exit:
 
     source = None if options.file == "-" else Path(options.file)
     output = None if options.output in (None, "-") else Path(options.output)
+    shared = given_values(options)
     with source.open("rb") if source else nullcontext(sys.stdin.buffer) as file:
         if output:
             writing.check_output(output, file)
@@ -58,8 +105,11 @@ def _sweep(options: Namespace) -> Exit:
             encoding=options.encoding,
             decimal=_DECIMALS.get(options.decimal),
             sheet=options.sheet,
+            flags=shared,
         )
+    _add_to_all(frame, shared)
     results = sweep(frame, options.model, workers=options.workers, progress=options.progress)
+    _say_what_was_assumed(results)
     if output:
         writing.write_results(results, output)
     else:

@@ -43,7 +43,8 @@ def probability(name: str, value: Any) -> float:
     """A number from 0 to 1."""
     number = finite(name, value)
     if not 0 <= number <= 1:
-        raise ValueError(f"{name} must lie between 0 and 1, not {number!r}.")
+        hint = f" For {number:g}%, write {number / 100:g}." * (1 < number <= 100)
+        raise ValueError(f"{name} must lie between 0 and 1, not {number!r}.{hint}")
     return number
 
 

@@ -73,7 +73,7 @@ def require_queue(queue: Queue) -> Queue:
 
 def goal_for(queue: Queue, measure: Yardstick, target: float, name: str = "target") -> Goal:
     """Check a user's measure, and the target that was passed as `name`."""
-    if not any(getattr(require_queue(queue), name) for name in queue.demand_parameters):
+    if not any(getattr(queue, name) for name in require_queue(queue).demand_parameters):
         queue = queue.replace(**dict.fromkeys(queue.demand_parameters, 1.0))  # to name its measures
     known = _measures_to_plan_for(queue)
     if callable(measure):

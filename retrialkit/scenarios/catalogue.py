@@ -4,10 +4,12 @@ import inspect
 import re
 from collections.abc import Collection
 from dataclasses import MISSING, dataclass, fields
+from functools import lru_cache
 from typing import Any
 
 from retrialkit.methods.registry import FAMILIES
 from retrialkit.models import BatchQueue, FiniteSourceQueue, Queue, RetrialQueue, TwoOrbitQueue
+from retrialkit.scenarios.aliases import ALIASES
 from retrialkit.solutions import measure_names
 
 OPTIONS = ("method", "truncation", "tolerance", "degree", "fixed_point_tolerance")
@@ -25,13 +27,32 @@ class Model:
     measures: tuple[str, ...]
     orbits: int
 
+    def covered(self, given: Collection[str]) -> set[str]:
+        """The parameters that the names `given` provide, themselves or as aliases."""
+        found = {name for name in given if name in self.parameters}
+        return found.union(*(ALIASES[n].sets(self.parameters) for n in given if n in ALIASES))
+
     def missing(self, given: Collection[str]) -> list[str]:
-        """The required parameters that are not `given`."""
-        return [name for name in self.required if name not in given]
+        """The required parameters that they do not provide."""
+        covered = self.covered(given)
+        return [name for name in self.required if name not in covered]
 
     def foreign(self, given: Collection[str]) -> list[str]:
         """Those of `given` that only other models have."""
         return [name for name in given if name in PARAMETERS and name not in self.parameters]
+
+    def idle(self, given: Collection[str]) -> dict[str, str]:
+        """The aliases among `given` that can play no part, each with the reason."""
+        reasons = {}
+        for name in (name for name in given if name in ALIASES):
+            gives = ALIASES[name].sets(self.parameters)
+            if name == "handover_share" and "load" in given and "handover_rate" in self.parameters:
+                gives = ALIASES["load"].sets(self.parameters)
+            if own := [each for each in gives if each in given]:
+                reasons[name] = f"{own[0]} is given"
+            elif not gives:
+                reasons[name] = f"the {self.name} model has no use for it here"
+        return reasons
 
     def meanings(self) -> dict[str, str]:
         """Each parameter's description, from the class's docstring."""
@@ -61,6 +82,7 @@ MODELS = (
     _model("batch", BatchQueue),
 )
 PARAMETERS = tuple(dict.fromkeys(name for model in MODELS for name in model.parameters))
+NAMES = (*PARAMETERS, *ALIASES)
 MEASURES = tuple(dict.fromkeys(name for model in MODELS for name in model.measures))
 
 
@@ -94,6 +116,23 @@ def find_model(name: Any) -> Model:
     )
 
 
+@lru_cache(maxsize=1024)
+def fitting_models(given: frozenset[str]) -> tuple[Model, ...]:
+    """The models for which these names are enough: by their own, if any are, or else by aliases."""
+    if exact := tuple(model for model in MODELS if given.issuperset(model.required)):
+        return exact
+    whole = tuple(model for model in MODELS if not model.missing(given))
+    return (
+        tuple(m for m in whole if not m.foreign(given) and not m.idle(given))
+        or tuple(m for m in whole if not m.foreign(given))
+        or whole
+    )
+
+
 def closest_model(given: Collection[str], among: Collection[Model] = MODELS) -> Model:
-    """The model that the `given` parameters fit best; the first one in a tie."""
-    return min(among, key=lambda model: len(model.missing(given)) + len(model.foreign(given)))
+    """The model that the `given` names fit best; the first one in a tie."""
+    fitting = [model for model in fitting_models(frozenset(given)) if model in among]
+    return min(
+        fitting or among,
+        key=lambda m: (len(m.missing(given)) + len(m.foreign(given)), len(m.idle(given))),
+    )

@@ -1,29 +1,65 @@
 """Tell which columns hold parameters, which are slips for one, and which are the user's own."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache
 
-from retrialkit.scenarios.catalogue import MEASURES, OPTIONS, PARAMETERS, Model, squashed
+from retrialkit.scenarios.aliases import ALIASES, kind_of
+from retrialkit.scenarios.catalogue import MEASURES, NAMES, OPTIONS, Model, squashed
+from retrialkit.scenarios.units import Quantity, parse_unit
 
-REPORT = ("method_used", "truncation_used", "error_estimate", "warning", "error")
+REPORT = ("load_used", "method_used", "truncation_used", "error_estimate", "warning", "error")
 """The columns that follow the measures in every table of results."""
 
-_KNOWN = {squashed(name): name for name in ("model", *PARAMETERS, *OPTIONS)}
+_KNOWN = {squashed(name): name for name in ("model", *NAMES, *OPTIONS)}
 _RESULTS = {squashed(name) for name in (*MEASURES, *REPORT)}
 _FILLERS = {"p", "pr", "proba", "of", "to", "rate", "pct", "percent", "share", "chance", "level"}
 _GENERIC = {"probability", "rate", "new", "handover", "mean", "total", "size", "fixed", "point"}
+_UNIT_START = re.compile(r"[\s_,]+|(?=[(\[/%])")
+_TIMELIKE = re.compile(r"time|delay|duration|interval", re.IGNORECASE)
+
+
+@lru_cache(maxsize=4096)
+def _read(heading: str) -> tuple[str | None, Quantity | None]:
+    heading = unicodedata.normalize("NFKC", heading)  # full-width brackets, superscripts
+    if name := _KNOWN.get(squashed(heading)):
+        return name, None
+    for split in _UNIT_START.finditer(heading[:80]):
+        name = _KNOWN.get(squashed(heading[: split.start()]))
+        if name in NAMES and (unit := parse_unit(heading[split.end() :].replace("_", " "))):
+            return name, unit
+    return None, None
 
 
 def known_name(heading: object) -> str | None:
-    """The parameter or option that a heading spells, whatever its case and spacing."""
-    return _KNOWN.get(squashed(heading))
+    """The parameter, alias or option that a heading spells, in any case, with or without a unit."""
+    return _read(str(heading))[0]
+
+
+def unit_of(heading: object) -> Quantity | None:
+    """The unit in such a heading."""
+    return _read(str(heading))[1]
+
+
+def holds_results(headings: Collection[object]) -> bool:
+    """Whether these are the headings of a sweep's results. Format 1 has no ``load_used``."""
+    return all(name in headings for name in REPORT[1:])
+
+
+def is_result(heading: object) -> bool:
+    """Whether a heading is that of a result, or of the user's own column set aside for one."""
+    return squashed(heading).replace("input", "") in _RESULTS
 
 
 def locate(headings: Iterable[object]) -> dict[str, int]:
-    """The position of each parameter and option among the headings."""
+    """The position of each known name. A heading with a unit gives way to one without."""
     found: dict[str, int] = {}
+    headings = list(headings)
+    plain = {known_name(heading) for heading in headings if not unit_of(heading)}
     for position, heading in enumerate(headings):
-        if name := known_name(heading):
+        name = known_name(heading)
+        if name and not (unit_of(heading) and name in plain):
             if name in found:
                 raise ValueError(
                     f"Columns {found[name] + 1} and {position + 1} both give {name}. "
@@ -70,15 +106,34 @@ def resembles(heading: object, name: str) -> bool:
     )
 
 
+def _meant(heading: object, names: Iterable[str]) -> list[str]:
+    """Those of `names` that a heading resembles. A time is never a slip for a rate."""
+    is_time = bool(_TIMELIKE.search(str(heading)))
+    return [n for n in names if not (is_time and kind_of(n) == "rate") and resembles(heading, n)]
+
+
+def meant_name(label: str) -> str | None:
+    """The parameter or alias that a label spells or resembles."""
+    return known_name(label) or next(iter(_meant(label, (n for n in NAMES if "_" in n))), None)
+
+
 def check_spelling(headings: Sequence[object], models: Collection[Model]) -> None:
     """Refuse a heading that resembles a parameter of these models which has no column."""
-    present = {known_name(heading) for heading in headings}
-    wanted = dict.fromkeys([*(name for model in models for name in model.parameters), *OPTIONS])
+    present = [name for name in map(known_name, headings) if name]
+    wanted = dict.fromkeys(
+        name
+        for model in models
+        for name in (*model.parameters, *(alias for alias in ALIASES if "_" in alias))
+        if (gives := model.covered([name])) and not gives & model.covered(present)
+    )
+    wanted |= dict.fromkeys(name for name in OPTIONS if name not in present)
     slips = []
     for heading in headings:
-        if known_name(heading) or squashed(heading).replace("input", "") in _RESULTS:
-            continue
-        if meant := [name for name in wanted if name not in present and resembles(heading, name)]:
+        if (
+            not known_name(heading)
+            and not is_result(heading)
+            and (meant := _meant(heading, wanted))
+        ):
             slips.append(f"Column {heading!r} looks like {' or '.join(meant)}.")
     if slips:
         raise ValueError(

@@ -1,41 +1,103 @@
 """From a DataFrame of scenarios to rows, and from their results back to a DataFrame."""
 
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import fields
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from retrialkit.scenarios import columns
-from retrialkit.scenarios.catalogue import MEASURES, MODELS, Model, closest_model, find_model
-from retrialkit.scenarios.rows import Row
+from retrialkit.scenarios.aliases import ALIASES, times_for
+from retrialkit.scenarios.catalogue import (
+    MEASURES,
+    MODELS,
+    Model,
+    closest_model,
+    find_model,
+    fitting_models,
+)
+from retrialkit.scenarios.rows import InUnit, Row, model_of, read_value
 
 _RESULTS = (*MEASURES, *columns.REPORT)
 
 
-def read_frame(frame: pd.DataFrame, model: Model | None) -> tuple[list[Row], list[Model]]:
-    """The filled parameter cells of each row, and the models that a row naming none may be."""
-    headings: list[object] = list(frame.columns)
-    cells = {name: frame.iloc[:, at] for name, at in columns.locate(headings).items()}
+class Table(NamedTuple):
+    """The filled cells of each row, the models that a row naming none may be, and what to say."""
+
+    rows: list[Row]
+    candidates: list[Model]
+    notes: dict[str, Any]
+
+
+def _filled_cells(frame: pd.DataFrame) -> tuple[list[Row], dict[str, object]]:
+    """The rows, and the heading under which each name was found."""
+    found = {name: frame.iloc[:, at] for name, at in columns.locate(frame.columns).items()}
     for level, heading in enumerate(frame.index.names):
-        headings.append(heading)
-        if (name := columns.known_name(heading)) and name not in cells:
-            cells[name] = pd.Series(frame.index.get_level_values(level))
+        if (name := columns.known_name(heading)) and name not in found:
+            found[name] = pd.Series(frame.index.get_level_values(level), name=heading)
     rows: list[Row] = [{} for _ in range(len(frame))]
-    for name, column in cells.items():
+    for name, column in found.items():
+        unit = columns.unit_of(column.name)
         for row, cell, absent in zip(rows, column.tolist(), column.isna().tolist(), strict=True):
             if not absent and not (isinstance(cell, str) and not cell.strip()):
-                row[name] = cell
+                row[name] = InUnit(cell, unit) if unit else cell
+    return rows, {name: column.name for name, column in found.items()}
 
-    complete = [each for each in MODELS if not each.missing(cells)]
-    candidates = [model] if model else complete or [closest_model(cells)]
-    used = _models_used(rows, candidates)
-    columns.check_spelling(headings, used)
-    if all(each.missing(cells) for each in used):
+
+def _require_clear_percentages(rows: Sequence[Row], name: str, heading: object) -> None:
+    """Under "(%)", a column that never passes 1 may as well hold plain shares."""
+    bare = []
+    for cell in (row[name].cell for row in rows if name in row):
+        with suppress(ValueError, TypeError):
+            bare += [] if "%" in str(cell) else [float(read_value(name, cell).value)]
+    if 0 < max(bare, default=0) <= 1:
         raise ValueError(
-            f"There is no column for {', '.join(used[0].missing(cells))}. "
+            f"Column {heading!r} looks like {name} in percent, but {max(bare):g} may mean "
+            f"{max(bare):g}% or {100 * max(bare):g}%. Put % in its cells, or take it off the "
+            "heading."
+        )
+
+
+def read_frame(frame: pd.DataFrame, model: Model | None) -> Table:
+    """Read the scenarios. An alias that no row needs is left as a column of the user's own."""
+    rows, headings = _filled_cells(frame)
+    kinds = Counter(frozenset(row) for row in rows if "model" not in row)
+    fitting = {m for names in [frozenset(headings), *kinds] for m in fitting_models(names)}
+    candidates = (
+        [model] if model else [m for m in MODELS if m in fitting] or [closest_model(headings)]
+    )
+    used = _models_used(rows, candidates)
+    columns.check_spelling([*frame.columns, *frame.index.names], used)
+    if all(each.missing(headings) for each in used):
+        missing = (" or ".join([n, *times_for(n)[:1]]) for n in used[0].missing(headings))
+        raise ValueError(
+            f"There is no column for {', nor for '.join(missing)}. "
             f"The {used[0].name} model needs {', '.join(used[0].required)}."
         )
-    return rows, candidates
+
+    groups: Counter[tuple[Model, frozenset[str]]] = Counter()
+    for row in rows:
+        with suppress(ValueError):  # that row will say so
+            groups[model_of(row, candidates), frozenset(row)] += 1
+    needed = {name for each, names in groups for name in names - each.idle(names).keys()}
+    for name in [name for name in headings if name in ALIASES and name not in needed]:
+        del headings[name]
+        rows = [{key: row[key] for key in row if key != name} for row in rows]
+    for name, heading in headings.items():
+        if (unit := columns.unit_of(heading)) and unit.kind == "number":
+            _require_clear_percentages(rows, name, heading)
+
+    defaults: dict[str, tuple[Any, int]] = {}
+    for (each, names), count in groups.items():
+        covered = each.covered(names - each.idle(names).keys())
+        for field in fields(each.queue):
+            if field.name not in each.required and field.name not in covered:
+                defaults[field.name] = field.default, defaults.get(field.name, (0, 0))[1] + count
+    inputs = _without_result_names(frame).columns
+    unused = [heading for heading in inputs if heading not in headings.values()]
+    return Table(rows, candidates, {"unused_columns": unused, "defaults": defaults})
 
 
 def _models_used(rows: Sequence[Row], candidates: Sequence[Model]) -> list[Model]:
@@ -51,7 +113,7 @@ def _models_used(rows: Sequence[Row], candidates: Sequence[Model]) -> list[Model
 def _without_result_names(frame: pd.DataFrame) -> pd.DataFrame:
     """Drop an earlier sweep's results, and rename the user's own columns of those names."""
     headings = list(frame.columns)
-    if all(name in headings for name in columns.REPORT):
+    if columns.holds_results(headings):
         end = headings.index("error")
         kept = [at for at, name in enumerate(headings) if at > end or name not in _RESULTS]
         frame, headings = frame.iloc[:, kept], [headings[at] for at in kept]
@@ -63,13 +125,11 @@ def _without_result_names(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.set_axis(pd.Index(headings, name=frame.columns.name), axis="columns")
 
 
-def join_results(
-    frame: pd.DataFrame, rows: Sequence[Row], candidates: Sequence[Model], results: Sequence[Row]
-) -> pd.DataFrame:
+def join_results(frame: pd.DataFrame, table: Table, results: Sequence[Row]) -> pd.DataFrame:
     """A new frame: the scenarios, the measures of their models, and the report on each row."""
-    used = _models_used(rows, candidates)
+    used = _models_used(table.rows, table.candidates)
     measures = [name for name in MEASURES if any(name in model.measures for model in used)]
-    kinds = dict.fromkeys([*measures, "error_estimate"], "float64")
+    kinds = dict.fromkeys([*measures, "load_used", "error_estimate"], "float64")
     kinds["truncation_used"] = "object" if any(model.orbits > 1 for model in used) else "Int64"
     added = pd.DataFrame(
         {
@@ -80,4 +140,6 @@ def join_results(
         }
     )
     inputs = _without_result_names(frame).reset_index(drop=True)
-    return pd.concat([inputs, added], axis="columns").set_axis(frame.index, axis="index")
+    joined = pd.concat([inputs, added], axis="columns").set_axis(frame.index, axis="index")
+    joined.attrs.update([*frame.attrs.items(), *table.notes.items()])
+    return joined

@@ -1,13 +1,21 @@
 """A file's cells before they mean anything, and how many of them are accepted."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from retrialkit.errors import SizeLimitError
 from retrialkit.scenarios.columns import known_name
 
 Line = tuple[int, list[Any]]
 """A line's number in the file, and its cells."""
+
+
+class Formatted(NamedTuple):
+    """A workbook's cell whose format changes its meaning. `shown` is None if that is unclear."""
+
+    stored: Any
+    shown: str | None
+
 
 MAX_BYTES = 100 * 10**6
 MAX_UNPACKED_BYTES = 250 * 10**6

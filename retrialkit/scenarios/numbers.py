@@ -16,6 +16,33 @@ _SPELLINGS = {
 }
 _LONGEST = 400
 _ASCII = str.maketrans("−．，％／＋－", "-.,%/+-")
+_MIXED = re.compile(r"[+-]?\d+\s+[1-9]\d*")
+_MONTH = "jan|feb|m[aä]r|mrz|a[pv]r|ma[yi]|ju[nli]|aug|sep|o[ck]t|nov|de[cz]"
+_DATE = re.compile(
+    rf"\d\d?[-./ ]+(?:{_MONTH})\w*\.?(?:[-./ ]+\d+)?|(?:{_MONTH})\w*[-./ ]+\d+"
+    r"|(?:\d\d?([-./])\d\d?\1(?:\d\d)?\d\d|\d{4}-\d\d-\d\d)(?:[ T][\d:]+)?",
+    re.IGNORECASE,
+)
+DATE_REMEDY = (
+    "A spreadsheet takes a fraction such as 1/30 for a date: type =1/30, or format the cell "
+    "as text."
+)
+
+
+def shown(cell: object) -> str:
+    """A cell as a message quotes it."""
+    return repr(text if len(text := str(cell)) <= 40 else text[:40] + "...")
+
+
+def _refusal(text: str) -> ValueError:
+    if _DATE.fullmatch(text.strip()[:50]):
+        return ValueError(f"{shown(text)} is a date. {DATE_REMEDY}")
+    if text.startswith("="):
+        return ValueError(
+            f"{shown(text)} is not a number, but a formula that was never calculated. Open the "
+            "file in a spreadsheet, recalculate it and save it, or write the value."
+        )
+    return ValueError(f"{shown(text)} is not a number such as 0.2, 20% or 1/180.")
 
 
 class AmbiguousNumberError(ValueError):
@@ -61,6 +88,11 @@ def parse_number(text: str, decimal: str | None = None, *, plain_point: bool = T
         With no `decimal`, whether the point in 1.234 can be trusted to be a decimal point.
     """
     terms = _terms(text)
+    if len(terms) == 2 and terms[1].isdigit() and _MIXED.fullmatch(terms[0]):
+        raise ValueError(
+            f"{shown(text)} may be a whole number and a fraction, or have its thousands set "
+            "apart. Write it as a decimal, or as one fraction with no space."
+        )
     try:
         top, *bottom = (_value(term, decimal, plain_point) for term in terms)
         (divisor,) = bottom or [Decimal(1)]
@@ -69,12 +101,11 @@ def parse_number(text: str, decimal: str | None = None, *, plain_point: bool = T
         )
     except AmbiguousNumberError:
         raise
-    except (ValueError, ZeroDivisionError):
+    except (ValueError, ArithmeticError):
         number = math.nan
     if not math.isfinite(number):
-        shown = text if len(text) <= 40 else text[:40] + "..."
-        raise ValueError(f"{shown!r} is not a number such as 0.2, 20% or 1/180.")
-    return int(top) if text.strip().lstrip("+-").isdigit() else number
+        raise _refusal(text)
+    return int(top) if text.strip().lstrip("+-").isdecimal() else number
 
 
 def parse_truncation(text: str, orbits: int) -> int | float | tuple[int, int]:

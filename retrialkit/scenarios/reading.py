@@ -1,14 +1,19 @@
 """Read a file of scenarios into a DataFrame: parameters as numbers, other columns untouched."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from decimal import Decimal
 from itertools import pairwise
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import pandas as pd
 
-from retrialkit.scenarios import columns, delimited, grids
-from retrialkit.scenarios.grids import Line, is_blank
-from retrialkit.scenarios.numbers import AmbiguousNumberError, decimal_marks, parse_number
+from retrialkit.scenarios import columns, delimited, grids, layout
+from retrialkit.scenarios.aliases import ALIASES, kind_of
+from retrialkit.scenarios.catalogue import closest_model
+from retrialkit.scenarios.grids import Formatted, Line, is_blank
+from retrialkit.scenarios.numbers import AmbiguousNumberError
+from retrialkit.scenarios.units import Quantity, marks_in, parse_quantity
 
 
 def read_scenarios(
@@ -18,10 +23,12 @@ def read_scenarios(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    flags: Collection[str] = (),
 ) -> pd.DataFrame:
     """Read CSV or xlsx, whichever the content is. The index holds the rows' line numbers.
 
-    `notify` is told of anything that had to be assumed.
+    `notify` is told of anything that had to be assumed, and `flags` are the parameters that will
+    be given for all rows. For a text file, ``attrs["decimals"]`` says how to read its numbers.
     """
     data = file.read(grids.MAX_BYTES + 1)
     grids.require_at_most(len(data), grids.MAX_BYTES, "bytes")
@@ -36,29 +43,89 @@ def read_scenarios(
     else:
         lines, separator = delimited.read_text(delimited.decode(data, encoding, notify))
 
-    names, start = grids.find_header(lines)
-    if not names:
-        raise ValueError(
-            f"The file {'has no header' if lines else 'is empty'}. It needs a line of parameter "
-            "names, such as servers,arrival_rate,service_rate,retrial_rate, then the scenarios."
-        )
-    header, body = lines[start][1], lines[start + 1 :]
+    header, body = layout.find_table(lines, flags, notify)
     grids.require_at_most(len(body), grids.MAX_ROWS, "rows")
     if separator:
         _check_widths(len(header), body, separator)
-    width = max(len(cells) for _, cells in lines[start:])
+    table = [header, *(cells for _, cells in body)]
+    width = max(map(len, table))
     grids.require_at_most(width * len(body), grids.MAX_CELLS, "cells")
-    for _, cells in lines[start:]:
+    for cells in table:
         cells += [None] * (width - len(cells))
-    _read_numbers(body, columns.locate(header), decimal, plain_point=separator in (",", None))
+    positions = _in_use(columns.locate(header), body, flags)
+    if not separator:
+        _apply_formats(header, body, positions, notify)
+    decimals = _read_numbers(header, body, positions, decimal, plain_point=separator in (",", None))
 
-    kept = [at for at in range(width) if not all(is_blank(row[at]) for _, row in lines[start:])]
-    return pd.DataFrame(
+    kept = [at for at in range(width) if not all(is_blank(row[at]) for row in table)]
+    frame = pd.DataFrame(
         [[cells[at] for at in kept] for _, cells in body],
         index=[number for number, _ in body],
         columns=["" if is_blank(header[at]) else str(header[at]).strip() for at in kept],
         dtype=object,
     )
+    if separator:
+        frame.attrs["decimals"] = decimals
+    return frame
+
+
+def _in_use(
+    positions: dict[str, int], body: Sequence[Line], flags: Collection[str]
+) -> dict[str, int]:
+    """Without the aliases that no row needs: those columns are the user's own."""
+    if not positions.keys() & ALIASES.keys():
+        return positions
+    kinds = {frozenset(n for n, at in positions.items() if not is_blank(c[at])) for _, c in body}
+    given = [names.union(flags) for names in kinds]
+    needed = {name for names in given for name in names - closest_model(names).idle(names).keys()}
+    return {name: at for name, at in positions.items() if name in needed or name not in ALIASES}
+
+
+def _apply_formats(
+    header: list[Any],
+    body: Sequence[Line],
+    positions: dict[str, int],
+    notify: Callable[[str], None],
+) -> None:
+    """A parameter is what its cell shows, as 0.5% or 3 min. Any other cell is the value stored."""
+    names = {at: name for name, at in positions.items()}
+    rates = [at for at in names if kind_of(names[at]) == "rate" and not columns.unit_of(header[at])]
+    ignored = set()
+    for number, cells in body:
+        # Bare rates beside one shown with a unit are likelier to share it than to be per second.
+        has_bare_rate = any(isinstance(cells[at], int | float) for at in rates)
+        for at, cell in enumerate(cells):
+            if not isinstance(cell, Formatted):
+                continue
+            cells[at] = cell.stored
+            if at in names and cell.shown is None:
+                raise ValueError(
+                    f"Line {number}, {names[at]}: {cell.stored} is shown without its seconds, so "
+                    "minutes may have been taken for hours. Write it as 3min or 0:03:00."
+                )
+            if at in names and cell.shown is not None:
+                if at in rates and has_bare_rate and "%" not in cell.shown:
+                    ignored.add(names[at])
+                else:
+                    cells[at] = _settled(cell.shown, parse_quantity(cell.shown, "."), header[at])
+    if ignored:
+        notify(
+            f"The unit in the number format of {', '.join(sorted(ignored))} was not used, since "
+            "other rates have none. If they differ, put the units in the headings."
+        )
+
+
+def _settled(text: str, found: Quantity, heading: object) -> object:
+    """The cell as a number or, if that would lose its unit, as text that reads one way only."""
+    is_percentage = text.rstrip().endswith(("%", "％"))
+    if found.kind == "number" and not (is_percentage and columns.unit_of(heading)):
+        return found.value
+    with suppress(AmbiguousNumberError):
+        if parse_quantity(text, plain_point=False) == found:
+            return text
+    digits = f"{Decimal(repr(found.value)).scaleb(2 * is_percentage):f}"
+    digits += "0" * (len(digits.partition(".")[2]) == 3)  # 1.234 could be over a thousand
+    return digits + ("%" if is_percentage else "s" if found.kind == "time" else "/s")
 
 
 def _check_widths(width: int, body: Sequence[Line], separator: str) -> None:
@@ -80,9 +147,17 @@ def _may_have_slid(cells: Sequence[str]) -> bool:
 
 
 def _read_numbers(
-    body: Sequence[Line], positions: dict[str, int], decimal: str | None, *, plain_point: bool
-) -> None:
-    """Turn the parameters' text into numbers. What is no number stays, for its row to report."""
+    header: list[Any],
+    body: Sequence[Line],
+    positions: dict[str, int],
+    decimal: str | None,
+    *,
+    plain_point: bool,
+) -> dict[str, Any]:
+    """Turn the parameters' text into numbers. What is no number stays, for its row to report.
+
+    Returns the arguments with which `parse_number` reads this file.
+    """
     places = [
         (number, cells, name, at)
         for number, cells in body
@@ -93,21 +168,23 @@ def _read_numbers(
     ]
     if decimal is None:
         texts = {cells[at] for _, cells, _, at in places}
-        marks = {mark for text in texts for mark in decimal_marks(text)}
+        marks = {mark for text in texts for mark in marks_in(text)}
         decimal, plain_point = (
             (marks.pop(), True) if len(marks) == 1 else (None, plain_point and not marks)
         )
-    known: dict[str, object] = {}
+    known: dict[tuple[str, int], object] = {}
     for number, cells, name, at in places:
         text = cells[at]
-        if text not in known:
+        if (text, at) not in known:
             try:
-                known[text] = parse_number(text, decimal, plain_point=plain_point)
+                found = parse_quantity(text, decimal, plain_point=plain_point)
+                known[text, at] = _settled(text, found, header[at])
             except AmbiguousNumberError as error:
                 raise ValueError(
                     f"Line {number}, {name}: {error} Say which mark is the decimal one, with "
                     "--decimal comma or --decimal point."
                 ) from None
             except ValueError:
-                known[text] = text
-        cells[at] = known[text]
+                known[text, at] = text
+        cells[at] = known[text, at]
+    return {"decimal": decimal, "plain_point": plain_point}

@@ -2,17 +2,30 @@
 
 import threading
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
-from retrialkit.errors import AccuracyWarning, ConvergenceError
-from retrialkit.scenarios.catalogue import OPTIONS, Model, closest_model, find_model
+from retrialkit.errors import AccuracyWarning, ConvergenceError, SizeLimitError, UnstableQueueError
+from retrialkit.models import Queue, checks
+from retrialkit.scenarios import units
+from retrialkit.scenarios.aliases import ALIASES, kind_of, times_for
+from retrialkit.scenarios.catalogue import OPTIONS, Model, closest_model, find_model, fitting_models
+from retrialkit.scenarios.doubts import doubt_about
 from retrialkit.scenarios.numbers import parse_number, parse_truncation
+from retrialkit.scenarios.units import Quantity
 from retrialkit.solutions import Solution
 from retrialkit.solver import solve
 
 Row = dict[str, Any]
 
+_USED: dict[str, Callable[[str, Any], float]] = {
+    "servers": checks.count,
+    "sources": checks.count,
+    "service_rate": checks.positive,
+    "mean_batch_size": checks.positive,
+    "handover_share": checks.probability,
+}
 _CATCHING = threading.Lock()  # the warning filters are shared by all threads
 
 
@@ -22,54 +35,118 @@ def explain(error: BaseException | Warning) -> str:
     return text.replace("call solve() without a method", "leave the method out")
 
 
-def read_values(model: Model, cells: Mapping[str, Any]) -> Row:
-    """The cells with their text read as numbers."""
-    values = dict(cells)
-    for name, cell in cells.items():
+class InUnit(NamedTuple):
+    """A cell under a heading that has a unit."""
+
+    cell: Any
+    unit: Quantity
+
+
+class Scenario(NamedTuple):
+    """A queue, the arguments for ``solve``, whether any unit was given, and any doubt about it."""
+
+    queue: Queue
+    options: Row
+    has_units: bool
+    doubt: Callable[[Queue], str | None]
+
+
+def read_value(name: str, cell: Any) -> Quantity:
+    """The cell of a parameter or an alias. An error names it."""
+    cell, unit = cell if isinstance(cell, InUnit) else (cell, None)
+    kind = kind_of(name)
+    try:
+        if unit and unit.kind != kind:
+            raise units.WrongKindError(f"its heading has the unit of a {unit.kind}.", unit.kind)
+        return units.read(cell, kind, unit)
+    except ValueError as error:
+        times = times_for(name) if getattr(error, "kind", None) == "time" else []
+        raise ValueError(
+            f"{name}: {error}" + "".join(f" Call it {n}." for n in times[:1])
+        ) from None
+
+
+def _options(model: Model, cells: Mapping[str, Any]) -> Row:
+    options = {name: cells[name] for name in OPTIONS if name in cells}
+    for name, cell in options.items():
         if isinstance(cell, str) and name != "method":
             try:
                 is_level = name == "truncation"
-                values[name] = (
+                options[name] = (
                     parse_truncation(cell, model.orbits) if is_level else parse_number(cell)
                 )
             except ValueError as error:
                 raise ValueError(f"{name}: {error}") from None
-    return values
+    return options
 
 
-def solve_values(model: Model, values: Mapping[str, Any]) -> tuple[Solution, str | None]:
-    """The solution, and the warning that came with it, if any."""
-    options = {name: values[name] for name in OPTIONS if name in values}
-    queue = model.queue(**{name: values[name] for name in values if name not in options})
-    if not options.keys() & {"method", "truncation"}:
-        return solve(queue, **options), None
-    with _CATCHING, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AccuracyWarning)
-        solution = solve(queue, **options)
-    doubts = [explain(each.message) for each in caught if isinstance(each.message, AccuracyWarning)]
-    return solution, " ".join(doubts) or None
+def read_scenario(model: Model, cells: Mapping[str, Any]) -> Scenario:
+    """The scenario in cells that are enough for the model, and hold no idle alias."""
+    given = {name: read_value(name, cell) for name, cell in cells.items() if name not in OPTIONS}
+    values: Row = {name: each.value for name, each in given.items()}
+    origin: dict[str, str] = {}
+    for name, alias in ALIASES.items():
+        for parameter in alias.sets(model.parameters) if name in given else []:
+            if origin.setdefault(parameter, name) != name:
+                raise ValueError(f"{origin[parameter]} and {name} both give {parameter}. Keep one.")
+            # Its formula uses other parameters, so their own faults must come to light first.
+            known = {key: _USED[key](key, values[key]) for key in _USED if key in values}
+            values[parameter] = alias.formulas[parameter](alias.check(name, values[name]), known)
+    queue = model.queue(**{name: values[name] for name in model.parameters if name in values})
+    bare = [name for name, each in given.items() if each.kind == "number"]
+    return Scenario(
+        queue, _options(model, cells), len(bare) < len(given), partial(doubt_about, bare=bare)
+    )
+
+
+def solve_scenario(scenario: Scenario) -> tuple[Solution, list[str]]:
+    """The solution, and the warnings that go with it."""
+    queue, options, doubt = scenario.queue, scenario.options, scenario.doubt(scenario.queue)
+    doubts = [doubt] if doubt else []
+    try:
+        if not options.keys() & {"method", "truncation"}:
+            return solve(queue, **options), doubts
+        with _CATCHING, warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", AccuracyWarning)
+            solution = solve(queue, **options)
+    except (UnstableQueueError, SizeLimitError) as error:
+        raise type(error)(" ".join([str(error), *doubts])) from None
+    return solution, doubts + [
+        explain(w.message) for w in caught if isinstance(w.message, AccuracyWarning)
+    ]
+
+
+def model_of(row: Row, candidates: Sequence[Model]) -> Model:
+    """The model that a row names, or else the candidate that it fits best."""
+    return (
+        find_model(row["model"]) if "model" in row else _closest(frozenset(row), tuple(candidates))
+    )
+
+
+_closest = lru_cache(maxsize=1024)(closest_model)
 
 
 def _solve_row(row: Row, candidates: Sequence[Model]) -> Row:
-    cells = {name: cell for name, cell in row.items() if name != "model"}
-    if "model" in row:
-        model = find_model(row["model"])
-    else:
-        model = closest_model(cells, candidates)
-        fitting = [each.name for each in candidates if not each.missing(cells)]
-        if len(fitting) > 1:
-            raise ValueError(f"The row fits {' and '.join(fitting)}. Name its model.")
+    model, cells = model_of(row, candidates), {n: c for n, c in row.items() if n != "model"}
+    fitting = [each.name for each in fitting_models(frozenset(cells)) if each in candidates]
+    if "model" not in row and len(fitting) > 1:
+        raise ValueError(f"The row fits {' and '.join(fitting)}. Name its model.")
     if missing := model.missing(cells):
         raise ValueError(f"The {model.name} model needs a value for {', '.join(missing)}.")
     if foreign := model.foreign(cells):
         raise ValueError(f"The {model.name} model has no {', '.join(foreign)}. Leave it blank.")
-    solution, warning = solve_values(model, read_values(model, cells))
+    idle = model.idle(cells)
+    solution, doubts = solve_scenario(
+        read_scenario(model, {n: cells[n] for n in cells if n not in idle})
+    )
+    doubts += [f"{name} was not used: {reason}." for name, reason in idle.items()]
     return {
         **solution.measures,
+        "load_used": solution.load,
         "method_used": solution.method,
         "truncation_used": solution.truncation,
         "error_estimate": solution.error_estimate,
-        "warning": warning,
+        "warning": " ".join(doubts) or None,
     }
 
 

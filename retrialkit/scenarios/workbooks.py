@@ -1,12 +1,15 @@
 """Read and write xlsx workbooks."""
 
+import datetime
 import io
 import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
+from functools import lru_cache
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
@@ -15,28 +18,59 @@ from openpyxl.utils.escape import unescape
 
 from retrialkit.errors import SizeLimitError
 from retrialkit.scenarios import grids
-from retrialkit.scenarios.grids import Line
+from retrialkit.scenarios.grids import Formatted, Line
+from retrialkit.scenarios.units import Quantity, parse_unit, read
 
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell\s+ref=[\"']([A-Z]+\d+:[A-Z]+\d+)")
 _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_STALE = re.compile(rb"fullCalcOnLoad=[\"'](?:1|true)")
+_LITERAL = re.compile(r'"([^"]*)"|\\(.)')
 _LONGEST_TEXT = 32767
 
 
-def _shown(cell: Any, formula: Any) -> Any:
-    value = cell.value
-    if value is None and formula.data_type == "f" and cell.data_type == "n":
-        return str(getattr(formula.value, "text", formula.value))  # never calculated, so not blank
-    if type(value) is int and re.fullmatch("00+", cell.number_format or ""):
-        return str(value).zfill(len(cell.number_format))
+@lru_cache(maxsize=1024)
+def _unit_shown(number_format: str) -> tuple[str, bool]:
+    """The unit that a format writes after a number, and whether it multiplies by 100."""
+    first = re.match(rf"(?:{_LITERAL.pattern}|[^;])*", number_format)
+    section = re.sub(r"\[.*?\]|[_*].", "", first[0] if first else "")
+    if "%" in _LITERAL.sub("", section):
+        return "%", True
+    text = "".join(quoted or escaped for quoted, escaped in _LITERAL.findall(section)).strip()
+    return text if parse_unit(text) else "", False
+
+
+def _shown(cell: Any, formula: Any, is_stale: bool) -> Any:
+    value, number_format = cell.value, cell.number_format or ""
+    if (
+        formula.data_type == "f"
+        and cell.data_type == "n"
+        and (value is None or (is_stale and value == 0))
+    ):
+        return str(getattr(formula.value, "text", formula.value))  # never calculated
+    if type(value) is int and re.fullmatch("00+", number_format):
+        return str(value).zfill(len(number_format))
+    if type(value) in (int, float) and (found := _unit_shown(number_format))[0]:
+        digits = Decimal(repr(value)).scaleb(2 * found[1])
+        unit = parse_unit(found[0])
+        assert unit is not None
+        text = (
+            f"{digits:f}%"
+            if unit.kind == "number"
+            else str(Quantity(value * unit.value, unit.kind))
+        )
+        return Formatted(value, text)
+    if isinstance(value, datetime.time | datetime.timedelta):
+        seconds = str(read(value, "time"))
+        return Formatted(value, seconds if "s" in number_format.lower() else None)
     return unescape(value) if isinstance(value, str) else value
 
 
-def _lines(values: Any, formulas: Any) -> Iterator[Line]:
+def _lines(values: Any, formulas: Any, is_stale: bool) -> Iterator[Line]:
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # some programs record a wrong size
     for number, pair in enumerate(zip(values.rows, formulas.rows, strict=True), start=1):
         grids.require_at_most(number, 2**20, "lines in a sheet")
-        yield number, [_shown(*cells) for cells in zip(*pair, strict=True)]
+        yield number, [_shown(*cells, is_stale) for cells in zip(*pair, strict=True)]
 
 
 def _fill_merged(lines: list[Line], sheet: Any) -> None:
@@ -62,14 +96,19 @@ def _read(data: bytes, wanted: str | None) -> list[Line] | str:
     """The sheet's lines, or why there is no one sheet to read."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         size = sum(member.file_size for member in archive.infolist())
-    grids.require_at_most(size, grids.MAX_UNPACKED_BYTES, "bytes when unpacked")
+        grids.require_at_most(size, grids.MAX_UNPACKED_BYTES, "bytes when unpacked")
+        # A program that cannot calculate stores 0 for a formula, and asks the spreadsheet to.
+        parts = (name for name in archive.namelist() if name.endswith("workbook.xml"))
+        is_stale = any(_STALE.search(archive.read(name)) for name in parts)
     values, formulas = (
         openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=calculated)
         for calculated in (True, False)
     )
     names = [sheet.title for sheet in values.worksheets]
     if wanted is None:
-        tops = {name: islice(_lines(values[name], formulas[name]), 1000) for name in names}
+        tops = {
+            name: islice(_lines(values[name], formulas[name], is_stale), 1000) for name in names
+        }
         counts = {name: grids.find_header(grids.filled(top))[0] for name, top in tops.items()}
         tables = [name for name in names if counts[name] >= 3]
         if len(tables) > 1:
@@ -77,7 +116,7 @@ def _read(data: bytes, wanted: str | None) -> list[Line] | str:
         wanted = max(names, key=counts.__getitem__)
     elif wanted not in names:
         return f"There is no sheet {wanted!r}. The sheets are {', '.join(map(repr, names))}."
-    lines = grids.filled(_lines(values[wanted], formulas[wanted]))
+    lines = grids.filled(_lines(values[wanted], formulas[wanted], is_stale))
     if lines:
         _fill_merged(lines, values[wanted])
     return lines
@@ -100,6 +139,13 @@ def read_workbook(data: bytes, sheet: str | None) -> list[Line]:
     return found
 
 
+class Number(NamedTuple):
+    """A number to be written with a format, such as ``0.00``."""
+
+    value: float
+    number_format: str
+
+
 def workbook_bytes(rows: Iterable[Sequence[Any]]) -> bytes:
     """A workbook of one sheet, in which all text is stored as text."""
     rows = [[_escaped(value) for value in row] for row in rows]
@@ -112,8 +158,15 @@ def workbook_bytes(rows: Iterable[Sequence[Any]]) -> bytes:
         cell.data_type, cell.number_format = "s", "@"
         return cell
 
+    def written(value: Any) -> Any:
+        if isinstance(value, Number):
+            cell = WriteOnlyCell(sheet, value.value)
+            cell.number_format = value.number_format
+            return cell
+        return text_cell(value) if isinstance(value, str) else value
+
     for row in rows:
-        sheet.append([text_cell(value) if isinstance(value, str) else value for value in row])
+        sheet.append([written(value) for value in row])
     book.save(buffer := io.BytesIO())
     return buffer.getvalue()
 

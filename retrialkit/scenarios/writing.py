@@ -1,7 +1,5 @@
 """Write a table of results, whole or not at all, so that a spreadsheet runs none of it."""
 
-import csv
-import io
 import os
 import re
 import secrets
@@ -12,27 +10,66 @@ from typing import Any, BinaryIO
 
 import pandas as pd
 
+from retrialkit.scenarios.numbers import parse_number
+
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
+_INNER_FORMULA = re.compile(r'(?<=[;\t\r\n])(?=[ "]*[=+\-@＝＋－＠])')
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n|]')
+_PLAIN_NUMBER = re.compile(r"-?\d[\d.,]*(?:[eE][+-]\d+|\s*%)?")
+_IDENTIFIER = re.compile(r"\s*(?:0\d+|\d{16,})\s*")
 _NEGATIVE_NUMBER = re.compile(r"-\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?%?")
 
 
 def _rows(frame: pd.DataFrame) -> Iterator[list[Any]]:
     yield list(frame.columns)
     for row in frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None):
-        yield [str(cell) if isinstance(cell, tuple) else cell for cell in row]
+        yield [str(cell) if type(cell) is tuple else cell for cell in row]
 
 
-def _inert(cell: Any) -> Any:
-    if isinstance(cell, str) and _FORMULA.match(cell) and not _NEGATIVE_NUMBER.fullmatch(cell):
-        return f"'{cell}"
-    return cell
+def _field(cell: Any, position: int) -> str:
+    """A cell as CSV, in which no spreadsheet finds a formula, whatever it takes to part cells."""
+    text = "" if cell is None else str(cell)
+    if isinstance(cell, str):
+        if position:  # past the first column, one that parts cells at ; does not see the quotes
+            text = _INNER_FORMULA.sub("'", text)
+        if _FORMULA.match(text) and not _NEGATIVE_NUMBER.fullmatch(text):
+            text = f"'{text}"
+    return '"{}"'.format(text.replace('"', '""')) if _NEEDS_QUOTES.search(text) else text
 
 
 def csv_text(frame: pd.DataFrame) -> str:
     """Commas, decimal points, one header line, and every digit of each number."""
-    buffer = io.StringIO()
-    csv.writer(buffer).writerows(map(_inert, row) for row in _rows(frame))
-    return buffer.getvalue()
+    lines = (",".join(_field(cell, at) for at, cell in enumerate(row)) for row in _rows(frame))
+    return "".join(f"{line}\r\n" for line in lines)
+
+
+def _with_numbers(frame: pd.DataFrame) -> pd.DataFrame:
+    """Turn the numbers that passed through a text file back into numbers, but for IDs."""
+    from retrialkit.scenarios.workbooks import Number
+
+    def number(cell: Any) -> Any:
+        if not isinstance(cell, str) or not _PLAIN_NUMBER.fullmatch(cell := cell.strip()):
+            return None
+        try:
+            value = parse_number(cell, **frame.attrs["decimals"])
+        except ValueError:
+            return None
+        if "e" in cell.lower() or ("%" not in cell and abs(value) == int(re.sub(r"\D", "", cell))):
+            return Number(value, "General")
+        decimals = re.search(r"[.,](\d+)\s*%?$", cell)
+        return Number(
+            value, ("0." + "0" * len(decimals[1]) if decimals else "0") + "%" * ("%" in cell)
+        )
+
+    frame = frame.copy()
+    for at, name in enumerate(frame.columns):
+        cells = frame.iloc[:, at].tolist() if name in frame.attrs["unused_columns"] else []
+        texts = [cell for cell in cells if isinstance(cell, str) and cell.strip()]
+        numbers = {text: number(text) for text in set(texts)}
+        is_numeric = 2 * sum(numbers[text] is not None for text in texts) > len(texts)
+        if is_numeric and not any(map(_IDENTIFIER.fullmatch, numbers)):
+            frame.isetitem(at, pd.Series([numbers.get(c) or c for c in cells], frame.index, object))  # type: ignore[arg-type]
+    return frame
 
 
 def check_output(path: Path, source: BinaryIO) -> None:
@@ -61,7 +98,7 @@ def write_results(frame: pd.DataFrame, path: Path) -> None:
     if path.suffix.lower() == ".xlsx":
         from retrialkit.scenarios.workbooks import workbook_bytes  # slow to import
 
-        data = workbook_bytes(_rows(frame))
+        data = workbook_bytes(_rows(_with_numbers(frame) if "decimals" in frame.attrs else frame))
     else:
         text = csv_text(frame)
         data = text.encode("utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark

@@ -1,5 +1,7 @@
 import shlex
+from pathlib import Path
 
+import openpyxl
 import pytest
 
 from retrialkit.cli import main
@@ -12,5 +14,17 @@ def command(capsys, tmp_path, monkeypatch):
 
     def run(line):
         return main(shlex.split(line)), *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def sweep(command):
+    def run(content, options=""):
+        if isinstance(content, openpyxl.Workbook):
+            content.save("in.dat")
+        else:
+            Path("in.dat").write_bytes(content.encode() if isinstance(content, str) else content)
+        return command(f"sweep in.dat {options}")
 
     return run

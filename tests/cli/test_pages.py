@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 from retrialkit.cli import build_parser
+from retrialkit.scenarios.aliases import ALIASES
 from retrialkit.scenarios.catalogue import MODELS
 
 ROOT = Path(__file__).parents[2]
@@ -45,3 +46,12 @@ def test_the_table_of_columns_is_the_models():
         )
         assert tuple(re.findall(r"\w+", required)) == model.required
         assert set(re.findall(r"\w+", optional)) == set(model.parameters) - set(model.required)
+
+
+def test_the_table_of_other_names_is_whole():
+    assert [name for name in ALIASES if f"`{name}`" not in PAGES["scenarios"]] == []
+
+
+def test_the_readme_s_command(command):
+    (line,) = re.findall(r"(?m)^retrialkit (.*)", (ROOT / "README.md").read_text(encoding="utf-8"))
+    assert command(line)[::2] == (0, "")

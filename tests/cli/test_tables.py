@@ -1,5 +1,3 @@
-import csv
-import io
 import os
 import subprocess
 import sys
@@ -7,38 +5,20 @@ from pathlib import Path
 
 import openpyxl
 import pytest
+from sheets import records, workbook
 
 import retrialkit as rk
 from retrialkit.scenarios import grids
 
 HEADER = "name,servers,arrival_rate,service_rate,retrial_rate,abandon_probability"
 CLEAN = f"{HEADER}\nCafé,10,8.5,1,1.125,0.2\n"
+NOTICES = """\
+retrialkit: Columns passed through and not used: 'name'.
+retrialkit: Defaults taken: balk_probability = 0.
+"""
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 CELLS = ["Café", 10, 8.5, 1, 1.125, 0.2]
 QUEUE = rk.RetrialQueue(**dict(zip(HEADER.split(",")[1:], CELLS[1:], strict=True)))
-
-
-@pytest.fixture
-def sweep(command):
-    def run(content, options=""):
-        if isinstance(content, openpyxl.Workbook):
-            content.save("in.dat")
-        else:
-            Path("in.dat").write_bytes(content.encode() if isinstance(content, str) else content)
-        return command(f"sweep in.dat {options}")
-
-    return run
-
-
-def records(text):
-    return list(csv.DictReader(io.StringIO(text, newline="")))
-
-
-def workbook(*rows):
-    book = openpyxl.Workbook()
-    for row in rows:
-        book.active.append(row)
-    return book
 
 
 @pytest.mark.parametrize(
@@ -60,7 +40,7 @@ def workbook(*rows):
 def test_a_file_reads_as_it_was_meant(sweep, content):
     code, out, err = sweep(content)
     (row,) = records(out)
-    assert (code, err, row["name"], row["retrial_rate"]) == (0, "", "Café", "1.125")
+    assert (code, err, row["name"], row["retrial_rate"]) == (0, NOTICES, "Café", "1.125")
     assert float(row["mean_orbit"]) == rk.solve(QUEUE).mean_orbit
 
 
@@ -69,7 +49,7 @@ def test_a_code_page_is_announced_or_named(sweep):
     assert (code, records(out)[0]["name"]) == (0, "Café")
     assert "line 2 has 'Café" in err
     code, out, err = sweep(CLEAN.replace("Café", "Łódź").encode("cp1250"), "--encoding cp1250")
-    assert (records(out)[0]["name"], err) == ("Łódź", "")
+    assert (records(out)[0]["name"], err) == ("Łódź", NOTICES)
 
 
 @pytest.mark.parametrize("number", ["1,234", "1.234"])
@@ -87,7 +67,12 @@ def test_an_ambiguous_number_stops_the_sweep(sweep, number):
     ("content", "options", "message"),
     [
         ("", "", "is empty"),
-        ("a,b\n1,2\n", "", "no header"),
+        ("1,2\n3,4\n", "", "has no header"),
+        (
+            "Plan\nagents,calls\n1,2\n",
+            "",
+            "No heading in line 2 is the name of a parameter: 'agents'",
+        ),
         (CLEAN.replace("8.5", "8,5"), "", "Line 2 has 7 cells"),
         (CLEAN + "b,10,8,5,1,1,\n", "", "Line 3 has 7 cells"),
         (CLEAN.replace("Café", '"Café'), "", "Line 2 is not valid CSV"),
@@ -100,7 +85,7 @@ def test_an_ambiguous_number_stops_the_sweep(sweep, number):
         (CLEAN, "--output out.json", ".csv or .xlsx"),
         (CLEAN, "--workers 0", "at least 1"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_a_bad_file_is_explained(sweep, content, options, message):
     code, out, err = sweep(content, options)
@@ -163,10 +148,11 @@ def test_the_input_and_an_older_output_are_safe(command, monkeypatch):
         assert sorted(os.listdir()) == ["alias.csv", "in.csv", "out.csv"]
 
 
+@pytest.mark.skipif(os.name != "posix", reason="Windows reports a closed pipe as a bad argument")
 def test_a_closed_pipe_is_quiet():
     reader, writer = os.pipe()
     os.close(reader)
     line = [sys.executable, "-m", "retrialkit", "sweep", "-"]
     run = subprocess.run(line, input=CLEAN.encode(), stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
-    assert (run.returncode, run.stderr) == (141, b"")
+    assert (run.returncode, run.stderr) == (141, NOTICES.encode())

@@ -1,0 +1,63 @@
+"""The names that ``import retrialkit`` offers."""
+
+from retrialkit.erlang import erlang_b, erlang_c
+from retrialkit.errors import (
+    AccuracyWarning,
+    ConvergenceError,
+    NotCoveredError,
+    SizeLimitError,
+    TruncationError,
+    UnreachableTargetError,
+    UnstableQueueError,
+)
+from retrialkit.evolution import Course, evolve
+from retrialkit.models import (
+    BatchQueue,
+    Chain,
+    FiniteSourceQueue,
+    Move,
+    Queue,
+    RetrialQueue,
+    TwoOrbitQueue,
+)
+from retrialkit.planning import best_threshold, fresh_arrival_rate, max_arrival_rate, min_servers
+from retrialkit.reaching import time_to_reach
+from retrialkit.simulation import Backoff, Simulation, simulate
+from retrialkit.solutions import Solution
+from retrialkit.solver import solve
+from retrialkit.sweeps import sweep
+from retrialkit.waiting import attempts, orbit_time
+
+__all__ = [
+    "AccuracyWarning",
+    "Backoff",
+    "BatchQueue",
+    "Chain",
+    "ConvergenceError",
+    "Course",
+    "FiniteSourceQueue",
+    "Move",
+    "NotCoveredError",
+    "Queue",
+    "RetrialQueue",
+    "Simulation",
+    "SizeLimitError",
+    "Solution",
+    "TruncationError",
+    "TwoOrbitQueue",
+    "UnreachableTargetError",
+    "UnstableQueueError",
+    "attempts",
+    "best_threshold",
+    "erlang_b",
+    "erlang_c",
+    "evolve",
+    "fresh_arrival_rate",
+    "max_arrival_rate",
+    "min_servers",
+    "orbit_time",
+    "simulate",
+    "solve",
+    "sweep",
+    "time_to_reach",
+]

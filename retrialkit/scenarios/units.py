@@ -1,0 +1,148 @@
+"""Times and rates as people write them: 3min, 750ms, 0:03:00, 900/h, 100/30min.
+
+All become seconds and rates per second. A bare number is left as it is, so that a scenario with
+no units may use any one unit throughout.
+"""
+
+import datetime
+import math
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any, Literal, NamedTuple
+
+from retrialkit.scenarios.numbers import (
+    DATE_REMEDY,
+    AmbiguousNumberError,
+    decimal_marks,
+    parse_number,
+    shown,
+)
+
+Kind = Literal["time", "rate", "number"]
+
+_SECONDS = {
+    spelling: length
+    for spellings, length in {
+        "µs μs us microsecond microseconds": 1e-6,
+        "ms msec millisecond milliseconds": 1e-3,
+        "s sec secs second seconds": 1,
+        "m min mins minute minutes": 60,
+        "h hr hrs hour hours": 3600,
+        "d day days": 86400,
+    }.items()
+    for spelling in spellings.split()
+}
+_UNIT = "|".join(sorted(_SECONDS, key=len, reverse=True))
+_PART = re.compile(rf"(.*?)\s*(?<![^\W\d])({_UNIT})(?![^\W\d])\.?\s*")
+_CLOCK = re.compile(r"(?:(\d+):(?=[0-5]?\d:))?(\d+):([0-5]\d)(?:[.,](\d+))?")
+_PER = re.compile(r"(.*?)\s*(?:(?:calls?|requests?|customers?|batches)\s*)?(?:/|per\b)\s*([^/]+)")
+_CLOCK_FORMAT = re.compile(r"(h+:)?mm?:ss")
+_EXAMPLES = {"time": "a time such as 180, 3min or 0:03:00", "rate": "a rate such as 0.25 or 900/h"}
+
+
+class Quantity(NamedTuple):
+    """Seconds, a rate per second, or a bare number."""
+
+    value: float
+    kind: Kind = "number"
+
+    def __str__(self) -> str:
+        return f"{self.value!r}" + {"time": "s", "rate": "/s", "number": ""}[self.kind]
+
+
+def _seconds(text: str, number: Callable[[str], float], *, counted: bool = True) -> float:
+    """The length of 1h30min. Unless it must be `counted`, a unit alone is one of it."""
+    if clock := _CLOCK.fullmatch(text):
+        hours, minutes, seconds, decimals = clock.groups("0")
+        return float(f"{(int(hours) * 60 + int(minutes)) * 60 + int(seconds)}.{decimals}")
+    total, last, at = 0.0, math.inf, 0
+    while at < len(text) or not at:
+        part = _PART.match(text, at)
+        if not part or _SECONDS[part[2]] >= last or "%" in part[1] or (at and "-" in text):
+            raise ValueError(text)
+        last, count = _SECONDS[part[2]], number(part[1]) if part[1] or counted or at else 1
+        total, at = total + (count * last if last >= 1 else count / round(1 / last)), part.end()
+    return total
+
+
+def parse_quantity(text: str, decimal: str | None = None, *, plain_point: bool = True) -> Quantity:
+    """Read a number, a time or a rate. The other arguments are as for `parse_number`."""
+    number = partial(parse_number, decimal=decimal, plain_point=plain_point)
+    plain = text.strip().casefold()
+    try:
+        return Quantity(number(text))
+    except ValueError as error:
+        if isinstance(error, AmbiguousNumberError) or len(plain) > 100:
+            raise
+        refusal = error
+    try:
+        if (rate := _PER.fullmatch(plain)) and "%" not in plain:
+            found = Quantity(number(rate[1]) / _seconds(rate[2], number, counted=False), "rate")
+        else:
+            found = Quantity(_seconds(plain, number), "time")
+        if math.isfinite(found.value):
+            return found
+    except AmbiguousNumberError:
+        raise
+    except (ValueError, ZeroDivisionError):
+        pass
+    raise refusal
+
+
+def marks_in(text: str) -> set[str]:
+    """The decimal marks that a number, with or without a unit, proves to be in use."""
+    numbers = re.split(r"(?![eE][+-]?\d)[^\W\d_]+", text[:500]) if ":" not in text else []
+    return {mark for number in numbers for mark in decimal_marks(number)}
+
+
+def parse_unit(text: str) -> Quantity | None:
+    """What 1 stands for under a heading with this unit, such as min, 1/h, calls per hour or %."""
+    plain = text.strip().casefold().strip("()[]").strip().removeprefix("in ")
+    if plain in ("%", "％", "percent", "pct"):
+        return Quantity(0.01)
+    if plain in _SECONDS or _CLOCK_FORMAT.fullmatch(plain):
+        return Quantity(_SECONDS.get(plain, 1), "time")
+    plain = re.sub(r"^(\w+)(?:\^?[-−]1|⁻¹)$", r"/\1", plain)
+    with suppress(ValueError):
+        if (unit := parse_quantity(f"1 {plain.removeprefix('1')}")).kind == "rate":
+            return unit
+    return None
+
+
+def read(cell: Any, kind: Kind, unit: Quantity | None = None) -> Quantity:
+    """A cell that must be of this `kind`, or bare. A bare one is in the `unit`, if there is one."""
+    if isinstance(cell, datetime.date):
+        raise ValueError(f"{cell:%Y-%m-%d} is a date. {DATE_REMEDY}")
+    if isinstance(cell, datetime.time):
+        cell = datetime.datetime.combine(datetime.date.min, cell) - datetime.datetime.min
+    if isinstance(cell, datetime.timedelta):
+        cell = f"{cell.total_seconds()!r}s"
+    if not isinstance(cell, str):
+        found = Quantity(cell)
+    else:
+        try:
+            found = parse_quantity(cell)
+        except ValueError as error:
+            if kind == "number" or not str(error).endswith("1/180."):
+                raise
+            raise ValueError(f"{str(error)[:-1]}, or {_EXAMPLES[kind]}.") from None
+    if found.kind not in (kind, "number"):
+        raise WrongKindError(f"{shown(cell)} is a {found.kind}, and not a {kind}.", found.kind)
+    if isinstance(cell, str) and cell.rstrip().endswith(("%", "％")):
+        return found
+    if unit and found.kind == "number" and not isinstance(cell, bool):
+        scaled = (
+            float(found.value) / 100 if unit.kind == "number" else float(found.value) * unit.value
+        )
+        return Quantity(scaled, unit.kind)
+    return found
+
+
+class WrongKindError(ValueError):
+    """A time was given for a rate, or the like. `kind` is what it was."""
+
+    def __init__(self, message: str, kind: Kind = "number") -> None:
+        super().__init__(message)
+        self.kind = kind
