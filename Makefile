@@ -1,6 +1,6 @@
 # Each target sets up what it needs in .venv. Choose the interpreter with PYTHON=python3.13.
 PYTHON ?= python3
-BIN := .venv/bin
+BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
 .PHONY: book test lint lab bench wheel
 .NOTPARALLEL:
@@ -10,7 +10,7 @@ book: .venv/.has-book
 	$(BIN)/retrialkit book --output _build $(if $(PARAMETERS),--parameters "$(PARAMETERS)")
 
 test: lint book wheel
-	RETRIALKIT_BUILD=_build RETRIALKIT_DIST=dist $(BIN)/python -m pytest
+	RETRIALKIT_BUILD=_build RETRIALKIT_DIST=dist $(BIN)/python -m pytest -n 2 --dist loadfile
 
 # The sdist, and the wheel from that. The tests install the wheel in a new environment.
 wheel: .venv/.has-test
@@ -36,11 +36,11 @@ bench: .venv-bench/.ready
 	@touch $@
 
 # One marker per extra of pyproject.toml.
-.venv/.has-%: pyproject.toml constraints.txt | $(BIN)/pip
+.venv/.has-%: pyproject.toml constraints.txt | .venv/pyvenv.cfg
 	$(BIN)/python -m pip install --constraint constraints.txt --editable ".[$*]"
 	@touch $@
 
-$(BIN)/pip:
+.venv/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 	"retrialkit needs Python 3.11 or later. Name one: make book PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv

@@ -34,7 +34,7 @@ from retrialkit.models.chain import StateFunction, chain_of
 from retrialkit.solver import DEFAULT_TOLERANCE, check_tolerance
 
 _REMEDY = "Choose a condition that is met nearer to the start."
-_ROUND = np.outer(10 ** np.arange(5, 14), np.arange(20, 200)).ravel()
+_ROUND = np.outer(10 ** np.arange(5, 14, dtype=np.int64), np.arange(20, 200)).ravel()
 
 
 class _NeverError(Exception):

@@ -1,8 +1,51 @@
-"""Independent answers: plainly built chains, solved without subtraction in extended precision."""
+"""Independent answers: plainly built chains, solved without subtraction to about 30 digits."""
 
+import mpmath
+import numba
 import numpy as np
 
 import retrialkit as rk
+from retrialkit.kernels.double_double import add, multiply
+
+_CONTEXT = mpmath.mp.clone()
+_CONTEXT.dps = 35
+precise = _CONTEXT.mpf
+"""A number in which a rate can be worked out with no rounding to speak of."""
+
+
+@numba.njit(cache=True)
+def _inverse(high, low):
+    first = 1 / high
+    product, rest = multiply(high, low, first, 0.0)
+    return add(first, 0.0, ((1 - product) - rest) * first, 0.0)
+
+
+@numba.njit(cache=True)
+def _gth(rates, band):
+    """``rates[i, band + j - i]`` is the rate from i to j, as the sum of two doubles."""
+    size = len(rates)
+    for n in range(size - 1, 0, -1):
+        near, total = range(max(n - band, 0), n), (0.0, 0.0)
+        for j in near:
+            total = add(*total, rates[n, band + j - n, 0], rates[n, band + j - n, 1])
+        for i in near:
+            into = rates[i, band + n - i]
+            if into[0]:
+                into[0], into[1] = multiply(into[0], into[1], *_inverse(*total))
+                for j in near:
+                    on, direct = rates[n, band + j - n], rates[i, band + j - i]
+                    through = multiply(into[0], into[1], on[0], on[1])
+                    direct[0], direct[1] = add(direct[0], direct[1], *through)
+    pi = np.zeros((size, 2))
+    pi[0, 0] = 1
+    for n in range(1, size):
+        for i in range(max(n - band, 0), n):
+            into = rates[i, band + n - i]
+            inflow = multiply(pi[i, 0], pi[i, 1], into[0], into[1])
+            pi[n, 0], pi[n, 1] = add(pi[n, 0], pi[n, 1], *inflow)
+        while pi[n, 0] > 2.0**100:
+            pi[: n + 1] *= 2.0**-100
+    return pi[:, 0]
 
 
 def stationary(states, moves):
@@ -18,20 +61,12 @@ def stationary(states, moves):
         for target, rate in moves(state)
         if rate and target in index and target != state
     ]
-    size, band = len(index), max(abs(i - j) for i, j, _ in entries)
-    store = np.zeros(size * (2 * band + 1) + size, dtype=np.longdouble)
-    step = store.itemsize  # a square view in which only the band has storage of its own
-    rates = np.lib.stride_tricks.as_strided(store, (size, size), (2 * band * step, step))
+    band = max(abs(i - j) for i, j, _ in entries)
+    rates = np.zeros((len(index), 2 * band + 1, 2))
     for i, j, rate in entries:
-        rates[i, j] += rate
-    for n in range(size - 1, 0, -1):
-        near = slice(max(n - band, 0), n)
-        rates[near, n] /= rates[n, near].sum()
-        rates[near, near] += np.outer(rates[near, n], rates[n, near])
-    pi = np.ones(size, dtype=np.longdouble)
-    for n in range(1, size):
-        near = slice(max(n - band, 0), n)
-        pi[n] = pi[near] @ rates[near, n]
+        entry, high = rates[i, band + j - i], float(rate)
+        entry[:] = add(*entry, high, float(rate - high))
+    pi = _gth(rates, band)
     return pi / pi.sum()
 
 
@@ -40,13 +75,13 @@ def retrial_distribution(queue, top):
 
     def moves(state):
         k, m = state
-        yield (k - 1, m), k * np.longdouble(queue.service_rate)
-        retries = m * np.longdouble(queue.retrial_rate)
+        yield (k - 1, m), k * precise(queue.service_rate)
+        retries = m * precise(queue.retrial_rate)
         if k < queue.servers:
             yield (k + 1, m), queue.arrival_rate
             yield (k + 1, m - 1), retries
         else:
-            yield (k, m + 1), queue.arrival_rate * (1 - np.longdouble(queue.balk_probability))
+            yield (k, m + 1), queue.arrival_rate * (1 - precise(queue.balk_probability))
             yield (k, m - 1), retries * queue.abandon_probability
 
     states = [(k, m) for m in range(top + 1) for k in range(queue.servers + 1)]

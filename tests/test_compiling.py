@@ -1,6 +1,8 @@
-"""The package in a read-only folder, and under Ctrl-C."""
+"""The cache of compiled code, and the package under Ctrl-C."""
 
+import ast
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -91,3 +93,106 @@ def test_ctrl_c_interrupts_a_long_course_that_shows_its_progress():
             shown += more
         process.send_signal(signal.SIGINT)
         assert process.communicate(timeout=60)[0] == b"interrupted\n"
+
+
+@pytest.fixture
+def copy(tmp_path):
+    """A copy of the package with a kernel that calls another, and a way to run it."""
+    package = tmp_path / "retrialkit"
+    shutil.copytree(Path(rk.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    head = "from retrialkit.compiling import kernel\n"
+    (package / "kernels" / "inner.py").write_text(head + "@kernel\ndef inner():\n    return 1")
+    (package / "kernels" / "outer.py").write_text(
+        head + "from .inner import inner\n@kernel\ndef outer():\n    return 10 * inner()"
+    )
+    code = "from retrialkit.kernels.outer import outer as f; print(f(), len(f.stats.cache_hits))"
+
+    def run(**streams):
+        environment = os.environ | {"NUMBA_CACHE_DIR": "", "PYTHONDONTWRITEBYTECODE": "1"}
+        line = [sys.executable, "-c", code]
+        return subprocess.check_output(line, cwd=tmp_path, env=environment, text=True, **streams)
+
+    return package / "kernels", run
+
+
+def test_a_change_to_a_called_kernel_is_noticed(copy):
+    kernels, run = copy
+    assert [run(), run()] == ["10 0\n", "10 1\n"]
+    (kernels / "inner.py").write_text((kernels / "inner.py").read_text().replace("1", "2"))
+    assert [run(), run()] == ["20 0\n", "20 1\n"]
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_costs_a_compilation(copy, suffix):
+    kernels, run = copy
+    run()
+    for damage in (lambda data: data[:40], lambda data: data[:300] + bytes(64) + data[364:]):
+        (path,) = kernels.glob(f"__pycache__/outer*.{suffix}")
+        path.write_bytes(damage(path.read_bytes()))
+        assert [run(), run()] == ["10 0\n", "10 1\n"]
+    path.unlink()
+    path.mkdir()  # so that it can be neither read nor replaced
+    assert run() == "10 0\n"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_a_terminal_is_told_once_of_compiling(copy):
+    screen, terminal = os.openpty()
+    for _ in range(2):
+        copy[1](stderr=terminal)
+    assert os.read(screen, 1000).count(b"compiling") == 1
+    os.close(screen)
+    os.close(terminal)
+
+
+def test_no_kernel_hands_python_what_a_ctrl_c_would_crash_on():
+    for path in Path(rk.__file__).parent.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            marks = [ast.unparse(mark) for mark in getattr(node, "decorator_list", [])]
+            if any(mark.endswith("kernel") for mark in marks) and not node.name.startswith("_"):
+                plain = (
+                    r"None|bool|int|float|Array|Ints|Complex|tuple\[((int|float|Triple)(, )?)+\]"
+                )
+                assert re.fullmatch(plain, ast.unparse(node.returns)), (path.name, node.name)
+
+
+MANY_INTERRUPTS = """
+import signal, retrialkit as rk
+from retrialkit.methods import batch
+queue = rk.BatchQueue(
+    servers=10**6, batch_rate=5000, mean_batch_size=100, service_rate=1, total_retrial_rate=1e6
+)
+rates = batch.rates_of(queue)
+steps = batch.find_root(rates).steps
+batch.descend(rates, steps, batch.NO_RECORD)
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+for _ in range(30):
+    try:
+        signal.setitimer(signal.ITIMER_REAL, 0.003)
+        while True:
+            batch.descend(rates, steps, batch.NO_RECORD)
+    except KeyboardInterrupt:
+        print(end="k")
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="uses a POSIX timer")
+def test_ctrl_c_inside_the_batch_kernel_never_crashes():
+    assert subprocess.check_output([sys.executable, "-c", MANY_INTERRUPTS]) == b"k" * 30
+
+
+WHILE_LOADING = """
+import runpy, signal, sys
+class Interrupter:
+    def find_spec(self, name, *_):
+        if name == "numpy":
+            signal.raise_signal(signal.SIGINT)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.meta_path.insert(0, Interrupter())
+runpy.run_module("retrialkit", run_name="__main__")
+"""
+
+
+def test_ctrl_c_while_the_command_loads_shows_no_traceback():
+    run = subprocess.run([sys.executable, "-c", WHILE_LOADING], capture_output=True, text=True)
+    assert (run.returncode, run.stderr) == (130, "retrialkit: interrupted.\n")

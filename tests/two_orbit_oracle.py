@@ -4,7 +4,7 @@ import math
 from itertools import product
 
 import numpy as np
-from oracles import stationary
+from oracles import precise, stationary
 
 import retrialkit as rk
 
@@ -64,7 +64,7 @@ def distribution(queue, truncation, hidden=(0, 0), retry_cap=math.inf):
 
     def moves(state):
         k, m, o = state
-        share = np.longdouble(admitted(queue, k))
+        share = precise(admitted(queue, k))
         redials, retries = m * queue.redial_rate, min(o, retry_cap) * queue.retrial_rate
         new = queue.new_rate + hidden[0] * queue.redial_rate * (m == truncation[0])
         yield (k - 1, m, o), k * queue.service_rate

@@ -27,6 +27,25 @@ jobs:
         with:
           path: _build/html
 
+  library:
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - {os: macos-latest, python: "3.13"}
+          - {os: windows-latest, python: "3.12"}
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v6
+        with:
+          python-version: ${{ matrix.python }}
+      - run: python -m pip install --constraint constraints.txt --editable ".[book,test]"
+      - run: python -m pytest --ignore tests/book --ignore tests/site
+
   publish:
     if: github.event_name == 'push' && github.ref == 'refs/heads/main'
     needs: test

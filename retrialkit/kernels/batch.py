@@ -16,6 +16,9 @@ _LARGE = 2.0**100
 _VANISHED = 1e-300  # cut off here: arithmetic on subnormal numbers is slow
 
 
+Triple = tuple[float, float, float]
+
+
 class BatchRates(NamedTuple):
     """A batch queue. `single` is 1 - ω, kept apart because either may be tiny."""
 
@@ -53,8 +56,8 @@ def climb(rates: BatchRates, decay: float, rest: float, steps: Array) -> float:
 
 
 @kernel
-def descend(rates: BatchRates, steps: Array, record: Array) -> tuple[Sums, Sums, float, int]:
-    """Return the sums of level 0 and of ψ, then p(C), and an exponent, all for F(C) = 1.
+def descend(rates: BatchRates, steps: Array, record: Array) -> tuple[Triple, Triple, float, int]:
+    """Return the `Sums` of level 0 and of ψ, then p(C), and an exponent, all for F(C) = 1.
 
     The sums of level 0 have been divided by two to that exponent. If `record` has rows, its
     column k receives ψ(k), p(k), and the exponent that belongs to this p(k).
@@ -90,4 +93,4 @@ def descend(rates: BatchRates, steps: Array, record: Array) -> tuple[Sums, Sums,
         shape, below = next_shape, lower if lower > _VANISHED else 0.0
         if shape == 0.0 and value < _VANISHED:
             break
-    return Sums(free_0, busy_0, admitted_0), Sums(free, busy, admitted), full, exponent
+    return (free_0, busy_0, admitted_0), (free, busy, admitted), full, exponent

@@ -9,7 +9,7 @@ import numpy as np
 from retrialkit import limits
 from retrialkit.errors import ConvergenceError
 from retrialkit.kernels import Array
-from retrialkit.kernels.batch import BatchRates, climb, descend
+from retrialkit.kernels.batch import BatchRates, Sums, climb, descend
 from retrialkit.methods.base import EPSILON, Answer, Family
 from retrialkit.methods.one_orbit.recursion import NO_RECORD, require_stored
 from retrialkit.models import BatchQueue
@@ -76,7 +76,8 @@ def find_root(rates: BatchRates) -> Root:
 def _measures(rates: BatchRates) -> dict[str, float]:
     """The measures, with time in mean services. What may underflow is scaled last."""
     decay, rest, steps, _ = find_root(rates)
-    zero, shape, full_0, exponent = descend(rates, steps, NO_RECORD)
+    *levels, full_0, exponent = descend(rates, steps, NO_RECORD)
+    zero, shape = map(Sums._make, levels)
     top, offered = float(steps[-1]), rates.arrival / rates.single
     full = full_0 + top / rest
     total = zero.free + math.ldexp(full + shape.free / rest, -exponent)

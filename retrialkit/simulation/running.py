@@ -147,7 +147,7 @@ def run(system: System, seed: int, customers: int, warm_up: int) -> Simulation:
         )
     state = _Run(system, seed)
     state.tally(warm_up)
-    lengths = np.diff(np.arange(SLICES + 1) * customers // SLICES).tolist()
+    lengths = [(n + 1) * customers // SLICES - n * customers // SLICES for n in range(SLICES)]
     tallies = np.column_stack([state.tally(length) for length in lengths])
     ratios = measures.ratios_from(system, tallies)
     episode = system.batch_size + ratios["mean_busy_servers"].value

@@ -5,7 +5,7 @@ import pickle
 import mpmath
 import numpy as np
 import pytest
-from oracles import assert_measures, stationary
+from oracles import assert_measures, precise, stationary
 
 import retrialkit as rk
 
@@ -24,7 +24,7 @@ def batch_queue(servers=5, share=0.8, mean=2.0, retrial=3.0):
 
 def plain_distribution(queue, top):
     """π[k, m] with at most `top` in orbit. Nothing here knows that the tail is geometric."""
-    servers, omega = queue.servers, 1 - 1 / np.longdouble(queue.mean_batch_size)
+    servers, omega = queue.servers, 1 - 1 / precise(queue.mean_batch_size)
 
     def moves(state):
         k, m = state

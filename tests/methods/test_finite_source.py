@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from oracles import assert_measures, retrial_queue, stationary
+from oracles import assert_measures, precise, retrial_queue, stationary
 from scipy.stats import binom
 
 import retrialkit as rk
@@ -39,7 +39,7 @@ def random_queue(seed, spare=40):
 def oracle(queue, top=None, bottom=0):
     """π[k, m] and the measures, for the levels from `bottom` to `top`."""
     top = queue.sources - queue.servers if top is None else top
-    source, service, retrial, abandon, balk = np.longdouble(list(vars(queue).values())[2:])
+    source, service, retrial, abandon, balk = map(precise, list(vars(queue).values())[2:])
 
     def moves(state):
         k, m = state
@@ -53,6 +53,7 @@ def oracle(queue, top=None, bottom=0):
 
     states = [(k, m) for m in range(bottom, top + 1) for k in range(queue.servers + 1)]
     pi = stationary(states, moves).reshape(-1, queue.servers + 1).T
+    source, retrial, abandon, balk = map(float, (source, retrial, abandon, balk))
     k, m = np.indices(pi.shape)
     m += bottom
     first, retries = (queue.sources - k - m) * source * pi, m * retrial * pi

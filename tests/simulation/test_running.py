@@ -13,6 +13,7 @@ from scipy import stats
 
 import retrialkit as rk
 from retrialkit import limits
+from retrialkit.simulation import running
 
 QUEUE = retrial_queue(servers=3, load=0.6)
 BATCH = rk.BatchQueue(
@@ -173,3 +174,23 @@ def test_ctrl_c_interrupts_a_long_run():
             assert process.communicate(timeout=30)[0] == "interrupted\n"
         finally:
             process.kill()
+
+
+def test_the_slices_of_a_long_run_add_up_whatever_the_default_integer(monkeypatch):
+    lengths, arange = [], np.arange
+
+    def tally(_, customers):
+        lengths.append(customers)
+        if len(lengths) > running.SLICES:
+            raise KeyboardInterrupt
+        return np.zeros(1)
+
+    monkeypatch.setattr(running._Run, "tally", tally)
+    monkeypatch.setattr(np, "arange", lambda *given, dtype=np.int32: arange(*given, dtype=dtype))
+    with pytest.raises(KeyboardInterrupt):
+        rk.simulate(
+            rk.RetrialQueue(servers=2, arrival_rate=1, service_rate=1, retrial_rate=1),
+            customers=10**9 + 7,
+            warm_up=0,
+        )
+    assert sum(lengths) == 10**9 + 7
