@@ -28,6 +28,16 @@ def test_a_chapter_shows_mathematics_figures_and_tables(path, pages):
         assert not re.search(r"\{(glue|cite|eq|ref)\b|\$", paragraph.text)
 
 
+@each_notebook
+def test_an_executed_notebook_needs_no_page_to_show_its_numbers(path):
+    cells = nbformat.read(path, 4).cells
+    assert not [cell for cell in cells if "glue" in cell.source]
+    for cell in (cell for cell in cells if "paper" in cell.metadata.get("tags", [])):
+        assert cell.source.startswith("if reproduce_paper:")
+    at = next(i for i, cell in enumerate(cells) if "parameters" in cell.metadata.get("tags", []))
+    assert "inputs.read_parameters(globals())" in cells[at + 1].source
+
+
 def test_pages_load_only_files_of_the_site(site, pages):
     for name, page in pages.items():
         for element in page.select("[src], link[href]"):

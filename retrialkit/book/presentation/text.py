@@ -59,13 +59,13 @@ def share(value: float) -> str:
     """A probability as a percentage, with enough digits to tell it from 0 and from 100%.
 
     >>> share(0.2561), share(0.00042), share(3e-9), share(0.99996)
-    ('25.6%', '0.042%', '3.0×10⁻⁹', '99.996%')
+    ('25.6%', '0.042%', 'under 0.001%', '99.996%')
     """
     nearest = min(value, 1 - value)
-    if nearest <= 0 or 1 - value < 1e-9:
+    if value == 0 or nearest < 1e-12 < value:
         return f"{value:.0%}"
-    if value < 1e-5:
-        return format_number(value, 2)
+    if nearest < 1e-5:
+        return "under 0.001%" if value < 0.5 else "over 99.999%"
     return f"{value:.{max(1, -1 - math.floor(math.log10(nearest)) - (value > 0.5))}%}"
 
 
@@ -75,10 +75,19 @@ def duration(seconds: float) -> str:
     >>> duration(0.25), duration(100), duration(4000), duration(1e15)
     ('250 ms', '100 seconds', '67 minutes', '3.2×10⁷ years')
     """
+    if seconds < 1e-4:
+        return "under 0.1 ms" if seconds else "0 seconds"
     units = {"years": 365.25 * 86400, "days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
     unit = next((unit for unit, length in units.items() if seconds >= 2 * length), "ms")
     count = float(f"{seconds / units.get(unit, 1e-3):.2g}")
     return f"{format_number(count, 2).removesuffix('.0')} {unit}"
+
+
+def literal(text: object) -> str:
+    """Text from outside the book, such as a file's, made safe to stand in Markdown."""
+    return re.sub(
+        r"[\\`*_{}\[\]<>$#!|&~:]", lambda mark: f"&#{ord(mark[0])};", " ".join(str(text).split())
+    )
 
 
 def say(text: str) -> None:
@@ -91,7 +100,9 @@ def say(text: str) -> None:
 
 
 def glue(key: str, value: object, style: int | str = 3) -> None:
-    """Keep a computed value for the prose, which pastes it with ``{glue:text}`key```.
+    """Keep a computed value for ``{glue:text}`key```, which only a built page fills in.
+
+    Prefer `say`, whose numbers show in the executed notebook too.
 
     Parameters
     ----------

@@ -1,5 +1,6 @@
 """Read the chapters from the table of contents, and cut it down for a preview."""
 
+import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,12 @@ def chapters(entry: dict[str, Any]) -> Iterator[str]:
     for key in _CHILDREN:
         for child in entry.get(key, []):
             yield from chapters(child)
+
+
+def files(entry: dict[str, Any]) -> set[str]:
+    """Every page that a table of contents lists, without its suffix."""
+    page = re.sub(r"\.(md|ipynb)$", "", str(entry.get("root", entry.get("file", ""))))
+    return {page}.union(*(files(child) for key in _CHILDREN for child in entry.get(key, [])))
 
 
 def title_of(notebook: Path) -> str:

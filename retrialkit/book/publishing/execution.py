@@ -3,9 +3,9 @@
 import copy
 import logging
 import os
-import re
 import signal
 import sys
+import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -19,9 +19,8 @@ from nbformat import NotebookNode
 from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import NotebookExecutionManager
 
-from retrialkit.book.publishing.errors import BuildError
+from retrialkit.book.publishing.errors import BuildError, without_colour
 
-_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 # With more threads a chapter is several times slower on a busy machine, and its sums vary.
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -39,6 +38,8 @@ class Result(NamedTuple):
 class _ThisInterpreter(AsyncKernelManager):
     """Start the running Python as the kernel, whichever kernels the machine has registered."""
 
+    profile = ""
+
     @property
     def kernel_spec(self) -> KernelSpec:
         return KernelSpec(
@@ -46,8 +47,12 @@ class _ThisInterpreter(AsyncKernelManager):
                 *(sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"),
                 "--log-level=CRITICAL",
                 "--HistoryManager.enabled=False",
+                "--InteractiveShellApp.exec_PYTHONSTARTUP=False",
             ],
             env={
+                # The user's own profile and plot style must play no part.
+                "IPYTHONDIR": self.profile,
+                "MATPLOTLIBRC": os.devnull,
                 "MPLBACKEND": "module://matplotlib_inline.backend_inline",
                 "TQDM_DISABLE": "1",  # a sweep's progress bar would count as a warning
                 "PYTHONHASHSEED": "0",  # so that a set has the same order in every build
@@ -100,11 +105,15 @@ class Execution:
         BuildError
             If a cell raises, writes to stderr or kills the kernel.
         """
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
+            return self._run(profile)
+
+    def _run(self, profile: str) -> Result:
         notebook, start = self._notebook, time.perf_counter()
         notebook.metadata.papermill = {}
         self._client = PapermillNotebookClient(
             manager := NotebookExecutionManager(notebook, progress_bar=False),
-            kernel_manager_class=_ThisInterpreter,
+            kernel_manager_class=type("Manager", (_ThisInterpreter,), {"profile": profile}),
             kernel_name="python3",
             log=logging.getLogger("papermill"),
             on_cell_start=self._reached,
@@ -147,7 +156,7 @@ def _check_cells(notebook: NotebookNode, chapter: str, *, died_at: int = 0) -> N
             )
             for output in cell.get("outputs", []):
                 if output.output_type == "error":  # for the chapter's author, not for its reader
-                    error.add_note(_COLOUR_CODE.sub("", "\n".join(output.traceback)))
+                    error.add_note(without_colour("\n".join(output.traceback)))
             raise error from None
 
 

@@ -1,16 +1,24 @@
 """A chapter's parameters: what its cell declares, and the values that a reader writes over them."""
 
 import ast
+import datetime
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import PurePath
 from typing import NamedTuple
 
+import numpy as np
 from nbformat import NotebookNode
 from papermill.translators import PythonTranslator
 
 from retrialkit.book.publishing.errors import RequestError
+from retrialkit.scenarios import units
+from retrialkit.scenarios.aliases import ALIASES
 from retrialkit.scenarios.numbers import AmbiguousNumberError, parse_number
+from retrialkit.scenarios.units import parse_unit
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _WORDS = {"true": True, "false": False, "none": None}
@@ -87,25 +95,49 @@ def _guess(text: str) -> object:
         return text
 
 
-def _read(text: str, default: object) -> object:
+def _in_unit(text: str, unit: str) -> object:
+    """A time or a rate with a unit of its own, as a number in the parameter's `unit`."""
+    if (own := parse_unit(unit)) and own.kind != "number":
+        found = units.read(text, own.kind)
+        return found.value if found.kind == "number" else found.value / own.value
+    return text
+
+
+def _read(text: str, default: object, unit: str) -> object:
     if isinstance(default, str):
         return text
     if isinstance(default, bool) and text.strip().lower() in _TRUTH:
         return _TRUTH[text.strip().lower()]
     value = _guess(text.strip())
+    if isinstance(value, str):
+        value = _in_unit(value, unit)
     if type(default) is int and isinstance(value, float) and value.is_integer():
         return int(value)
     return value
 
 
-def _source(name: str, given: object, default_source: str) -> str:
+def _plain(value: object) -> object:
+    """Python's own type in place of NumPy's and the like. Text and fractions count as typed."""
+    if isinstance(value, str | Fraction | Decimal | PurePath):
+        return Written(str(value))
+    if isinstance(value, datetime.timedelta):
+        return Written(f"{value.total_seconds()}s")
+    if isinstance(value, list):
+        return [each.item() if isinstance(each, np.generic) else each for each in value]
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+
+
+def _source(parameter: Parameter, given: object) -> str:
     """Python source for the value `given`, once it is seen to be of its default's kind."""
-    default = value_of(default_source)
+    name, default, given = parameter.name, value_of(parameter.default), _plain(given)
+    if isinstance(default, str) and isinstance(given, int | float):
+        given = Written(str(given))
     text, where = given if isinstance(given, Written) else (None, "")
     try:
-        value = given if text is None else _read(text, default)
-    except AmbiguousNumberError as error:
-        raise RequestError(f"{where}Parameter {name}: {error} Write the one you mean.") from None
+        value = given if text is None else _read(text, default, parameter.unit)
+    except ValueError as error:
+        remedy = " Write the one you mean." * isinstance(error, AmbiguousNumberError)
+        raise RequestError(f"{where}Parameter {name}: {error}{remedy}") from None
     expected = None
     if isinstance(default, bool):
         expected = None if value in (True, False) else "True or False"
@@ -116,10 +148,19 @@ def _source(name: str, given: object, default_source: str) -> str:
         shown = given if text is None else text[:60]
         raise RequestError(f"{where}Parameter {name} must be {expected}, not {shown!r}.")
     if value == default:
-        return default_source
+        return parameter.default
     if isinstance(value, float) and (fraction := _FRACTION.fullmatch(text or "")):
         return f"{int(fraction[1])} / {int(fraction[2])}"
     return str(PythonTranslator.translate(value))
+
+
+def _from_time(name: str, given: object) -> str:
+    """Python source for the rate that is one over the time `given`."""
+    time = value_of(_source(Parameter(name, "", "s", "0", "0"), given))
+    if not isinstance(time, int | float) or not time > 0:
+        where = given.where if isinstance(given, Written) else ""
+        raise RequestError(f"{where}Parameter {name} must be a time above zero.")
+    return f"1 / {time}" if isinstance(time, int) else repr(1 / time)
 
 
 def _around(cell: NotebookNode, value: ast.expr) -> tuple[str, str, str]:
@@ -147,15 +188,31 @@ def set_parameters(
     """Write `values` over the defaults, so that the cell on the page is the cell that ran."""
     known = {parameter.name: parameter for parameter in _declared(notebook)}
     spellings = {plain_name(name): name for name in known}
+    done: dict[str, str] = {}
     for spelling, value in values.items():
+        where = value.where if isinstance(value, Written) else ""
         name = spelling if spelling in known else spellings.get(plain_name(spelling))
-        if name is None:
+        alias = ALIASES.get(plain_name(spelling))
+        if name is not None:
+            used = _source(known[name], value)
+        elif alias and alias.kind == "time" and (rates := alias.sets(known)):
+            name, used = rates[0], _from_time(spelling, value)
+        else:
             raise RequestError(
-                f"{value.where if isinstance(value, Written) else ''}Chapter {chapter} has no "
-                f"parameter {spelling!r}; it has {', '.join(known) or 'none'}."
+                f"{where}{f'Chapter {chapter}' if chapter else 'This chapter'} has no parameter "
+                f"{spelling!r}; it has {', '.join(known) or 'none'}."
             )
-        known[name] = known[name]._replace(used=_source(name, value, known[name].default))
+        if done.setdefault(name, spelling) != spelling:
+            raise RequestError(f"{where}{done[name]} and {spelling} both give {name}. Keep one.")
+        known[name] = known[name]._replace(used=used)
         cell, expression = assignments(notebook)[name]
         before, _, after = _around(cell, expression)
         cell.source = before + known[name].used + after
     return list(known.values())
+
+
+def with_values(source: str, values: Mapping[str, object]) -> str:
+    """The source of a cell of parameters, with `values` written over its defaults."""
+    cell = NotebookNode(source=source, metadata={"tags": ["parameters"]})
+    set_parameters(NotebookNode(cells=[cell]), "", values)
+    return str(cell.source)

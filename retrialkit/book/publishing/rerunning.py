@@ -51,9 +51,8 @@ def add_section(
     parts = ["## Re-run this chapter", opening, fenced("bash", command(chapter, parameters))]
     if parameters:
         note = "Each `-p NAME VALUE` sets one of these parameters."
-        units = {parameter.unit for parameter in parameters}
-        if "1/s" in units and not units & {"s", "1/h"}:  # the prose names times in its own units
-            note += " The defaults use seconds, but any one unit of time will do."
+        if {parameter.unit for parameter in parameters} & {"s", "1/s", "1/h"}:
+            note += " A time or a rate may bring its own unit, as `3min` and `900/h` do."
         parts += [note, _table(parameters)]
     source = "\n\n".join(parts)
     cell = NotebookNode(cell_type="markdown", metadata=NotebookNode(tags=[_TAG]), source=source)

@@ -14,7 +14,7 @@ import yaml
 
 from retrialkit.book.publishing import contents, editions, folders, prose, provenance, rerunning
 from retrialkit.book.publishing.cache import Cache
-from retrialkit.book.publishing.errors import BuildError, RequestError
+from retrialkit.book.publishing.errors import BuildError, RequestError, without_colour
 from retrialkit.book.publishing.execution import read_chapter, with_outputs
 from retrialkit.book.publishing.parameters import Parameter, plain_name, set_parameters
 from retrialkit.book.publishing.scheduling import execute_chapters
@@ -115,7 +115,7 @@ def produce(edition: Edition, scratch: Path, cache: Cache | None = None) -> None
     results = execute_chapters(notebooks, source / "notebooks", cache)
     for folder in (stage / "notebooks", stage / rerunning.DOWNLOADS, scratch / "executed"):
         folder.mkdir()
-    has_guide = rerunning.GUIDE in yaml.safe_dump(toc)
+    has_guide = rerunning.GUIDE in contents.files(toc)
     for name, notebook in notebooks.items():
         nbformat.write(with_outputs(notebook, None), stage / rerunning.DOWNLOADS / f"{name}.ipynb")
         executed = with_outputs(notebook, results[name])
@@ -130,6 +130,14 @@ def produce(edition: Edition, scratch: Path, cache: Cache | None = None) -> None
     (stage / "book" / "scorecard.inc").write_text(scorecard(paths), encoding="utf-8")
     runs = [(path, results[path.stem].seconds, parameters[path.stem]) for path in paths]
     (stage / "book" / "provenance.inc").write_text(provenance.page(origin, runs), encoding="utf-8")
+    # Jupyter Book would find these by a pattern, which fails in a folder with [ in its name.
+    pages = (path.relative_to(stage).with_suffix("").as_posix() for path in stage.rglob("*.md"))
+    unlisted = [f"{page}.md" for page in pages if page not in contents.files(toc)]
+    config["exclude_patterns"] = [
+        *config.get("exclude_patterns", []),
+        rerunning.DOWNLOADS,
+        *unlisted,
+    ]
     if is_partial:
         sphinx = config.setdefault("sphinx", {}).setdefault("config", {})
         sphinx.setdefault("suppress_warnings", []).extend(_MISSING_REFERENCES)
@@ -184,5 +192,5 @@ def _render(stage: Path, scratch: Path) -> None:
         # After Sphinx's own messages comes a traceback that only repeats that there were some.
         messages = run.stderr.partition("Traceback (most recent call last)")[0].strip()
         report = (messages or run.stderr or run.stdout).replace(f"{stage}/", "")
-        raise BuildError(f"Jupyter Book reported:\n{report}")
+        raise BuildError(f"Jupyter Book reported:\n{without_colour(report)}")
     (scratch / "_build" / "html").rename(scratch / "html")

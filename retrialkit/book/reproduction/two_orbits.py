@@ -156,10 +156,17 @@ def _fastest() -> Measured:
     return _count(cases, "With every method on our solver, VE is fastest in {} settings.")
 
 
+def _drowns(load: float, method: str, **_: Any) -> bool:
+    """Whether VE's equations are too near singular at some pairs for any double to settle."""
+    return load > 1 and int(method[2:]) >= 5
+
+
 _table = partial(
     Table, chapter="two_orbits", headings={"rates": "{θn, θh}", "abandon": "P", "servers": "C"}
 )
-_by_degree = partial(_table, rows=("rates", "load"), columns=("method", "measure"), ours=omega)
+_by_degree = partial(
+    _table, rows=("rates", "load"), columns=("method", "measure"), ours=omega, is_fragile=_drowns
+)
 _by_method = partial(_table, columns=("method",), ours=omega)
 _NEEDED = "The Ω needed for a relative error below 10⁻⁴"
 

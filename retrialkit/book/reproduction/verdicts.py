@@ -61,6 +61,7 @@ class Cell:
     note: str = ""
     listed: str | None = None
     cause: str = ""
+    is_fragile: bool = False
 
     @property
     def name(self) -> str:
@@ -97,6 +98,9 @@ class Table:
         as numbers, the rest as text. It never sees the printed value. Cache work that cells share.
     headings
         Symbols to show for key columns, where the book's usual ones do not serve.
+    is_fragile
+        Tells from a cell's keys whether rounding decides our value. Such a cell is judged like any
+        other, but may come out otherwise on another machine, and so is never held to the list.
     """
 
     chapter: str
@@ -106,6 +110,7 @@ class Table:
     columns: tuple[str, ...]
     ours: Callable[..., float | NoAnswer]
     headings: Mapping[str, str] = field(default_factory=dict)
+    is_fragile: Callable[..., bool] = lambda **_: False
 
     def compare(self) -> "Comparison":
         """Compute and judge every cell, and join the listed causes."""
@@ -113,12 +118,16 @@ class Table:
         cells = []
         for record in read_printed(self.chapter, self.number):
             printed, note = record.pop("printed"), record.pop("note", "")
-            ours = self.ours(**{key: _parse_key(text) for key, text in record.items()})
+            keys = {key: _parse_key(text) for key, text in record.items()}
+            ours, fragile = self.ours(**keys), self.is_fragile(**keys)
             entry = next((row for row in listed if row["cell"] == _cell_name(record)), None)
             if entry is not None:
                 listed.remove(entry)
-            value, cause = (entry["ours"], entry["cause"]) if entry else (None, "")
-            cells.append(Cell(record, printed, ours, judge(ours, printed), note, value, cause))
+            value, cause = (
+                (entry["ours"], entry["cause"]) if entry else (None, UNKNOWN_CAUSE * fragile)
+            )
+            verdict = judge(ours, printed)
+            cells.append(Cell(record, printed, ours, verdict, note, value, cause, fragile))
         return Comparison(self, tuple(cells), tuple(row["cell"] for row in listed))
 
 
@@ -158,7 +167,7 @@ class Comparison:
     def check(self) -> None:
         """Raise `ReproductionError` unless the listed differences are exactly those found."""
         problems = [f"no such cell, or listed twice: {name}" for name in self.strays]
-        for cell in self.cells:
+        for cell in (cell for cell in self.cells if not cell.is_fragile):
             if cell.listed is None:
                 if cell.is_difference:
                     problems.append(f"not listed (printed {cell.printed}): {self.listing(cell)}")

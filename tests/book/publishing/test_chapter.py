@@ -103,3 +103,43 @@ def test_ctrl_c_stops_a_chapter_cleanly(make_book, tmp_path):
     assert process.returncode == 130
     assert "Traceback" not in err
     assert not os.listdir(tmp_path / "o")
+
+
+PROSE = """\
+import matplotlib.pyplot as plt
+from retrialkit.book import presentation as page
+
+assert "leaked" not in globals() and plt.rcParams["lines.linewidth"] != 9
+page.glue("old_way", 0.5, ".0%")
+page.say(f"## Found\\n\\nIt is **{6 * 7}**, says {page.literal('<b>$x$ {doc}`y`')}.")
+print("between")
+page.say("After.")"""
+
+
+def test_prose_from_code_in_an_oddly_named_folder_with_a_profile_of_the_user_s(
+    make_book, tmp_path, monkeypatch
+):
+    startup = tmp_path / "ipython" / "profile_default" / "startup" / "mine.py"
+    startup.parent.mkdir(parents=True)
+    startup.write_text("leaked = True")
+    (tmp_path / "matplotlibrc").write_text("lines.linewidth: 9")
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
+    monkeypatch.setenv("PYTHONSTARTUP", str(startup))
+    monkeypatch.setenv("MATPLOTLIBRC", str(tmp_path / "matplotlibrc"))
+    cells = [("text", "# Mine"), ("code", PROSE), ("text", "Still {glue:text}`old_way`.")]
+    output = tmp_path / "Q3 [draft] {1} 50% #é"
+    assert main(["run", "mine", "--source", str(make_book(mine=cells)), "-o", str(output)]) == 0
+    article = BeautifulSoup((output / "mine.html").read_bytes(), "html.parser").article
+    assert article.select_one("#found p").text == "It is 42, says <b>$x$ {doc}`y`."
+    assert article.select_one("#found").text.split()[-4:] == ["between", "After.", "Still", "50%."]
+    said = nbformat.read(output / "mine.ipynb", 4).cells[1].outputs[1].data["text/markdown"]
+    assert "It is **42**" in said
+
+
+def test_a_rendering_fault_is_reported_in_plain_text(make_book, tmp_path, capsys, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    root = make_book(mine=[("text", "# Mine\n\n{nonsense}`x`")])
+    assert main(["run", "mine", "--source", str(root), "-o", str(tmp_path / "o")]) == 1
+    err = capsys.readouterr().err
+    assert "nonsense" in err
+    assert "\x1b" not in err

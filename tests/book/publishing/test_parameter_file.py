@@ -1,8 +1,14 @@
+from datetime import timedelta
+from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from retrialkit.book.publishing.errors import RequestError
 from retrialkit.book.publishing.parameter_file import read_parameters
+from retrialkit.book.publishing.parameters import with_values
 from retrialkit.book.publishing.site import plan_edition
 from retrialkit.cli import main
 
@@ -103,3 +109,44 @@ def test_the_example_is_the_guides_and_fits_the_book():
     assert f"```yaml\n{''.join(lines)}```" in (ROOT / "book" / "rerunning.md").read_text("utf-8")
     used = plan_edition(ROOT, None, read_parameters(path)).parameters["introduction"]
     assert [each.used for each in used if each.is_changed] == ["40", "1 / 120", "0.2"]
+
+
+TIMED = (
+    "servers = 5\nservice_rate = 1 / 2  # μ [1/s]\nwait = 20  # [s]\ncount = 9  # [1/h]\non = True"
+)
+
+
+@pytest.mark.parametrize(
+    ("given", "name", "value"),
+    [
+        ({"servers": np.int64(40)}, "servers", 40),
+        ({"servers": "40"}, "servers", 40),
+        ({"service_rate": Fraction(1, 120)}, "service_rate", 1 / 120),
+        ({"service_rate": np.float32(0.25)}, "service_rate", 0.25),
+        ({"service_rate": Decimal("0.1")}, "service_rate", 0.1),
+        ({"service_rate": "15/min"}, "service_rate", 0.25),
+        ({"Service time": "3min"}, "service_rate", 1 / 180),
+        ({"wait": "0:01:30"}, "wait", 90),
+        ({"wait": timedelta(minutes=2)}, "wait", 120),
+        ({"count": "30/min"}, "count", 1800),
+        ({"on": np.False_}, "on", False),
+        ({"on": "false"}, "on", False),
+    ],
+)
+def test_a_value_from_python_or_with_a_unit(given, name, value):
+    exec(with_values(TIMED, given), found := {})
+    assert (found[name], type(found[name])) == (value, type(value))
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ({"service_rate": "3min"}, "is a time, and not a rate"),
+        ({"servers": "3min"}, "must be a number"),
+        ({"service_time": 0}, "above zero"),
+        ({"service_time": 2, "service_rate": 3}, "both give service_rate"),
+    ],
+)
+def test_a_value_of_the_wrong_kind(given, words):
+    with pytest.raises(RequestError, match=words):
+        with_values(TIMED, given)

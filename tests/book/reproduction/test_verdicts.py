@@ -1,6 +1,7 @@
 """The verdict mechanism, on a made-up paper."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -126,3 +127,12 @@ def test_verdicts_are_read_back_from_a_notebook(compare, tmp_path):
     assert table["counts"]["differs"] == 1
     assert table["differences"][0]["ours"] == "0.75"
     assert claim["verdict"] == "holds"
+
+
+def test_a_cell_that_rounding_decides_is_judged_but_fails_no_build(compare):
+    table = compare(changes={(0.5, "A"): 9, (0.5, "B"): 8}).table
+    with pytest.raises(ReproductionError):
+        table.compare().check()
+    comparison = replace(table, is_fragile=lambda load, **_: load < 1).compare()
+    comparison.check()
+    assert [cell.cause for cell in comparison.differences] == ["cause unknown", "a <slip>"]
