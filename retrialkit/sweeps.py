@@ -45,6 +45,7 @@ def sweep(
         results are replaced; any other column with a result's name gets the prefix ``input_``.
         ``attrs["unused_columns"]`` lists the columns that were not used, and ``attrs["defaults"]``
         gives each parameter that took its default, with that value and the number of such rows.
+        ``attrs["rows_in_seconds"]`` counts the rows with a unit, whose times are in seconds.
 
     Raises
     ------

@@ -88,6 +88,9 @@ def _say_what_was_assumed(results: "pd.DataFrame") -> None:
     ]
     if defaults:
         say(f"Defaults taken: {', '.join(defaults)}.")
+    if count := results.attrs["rows_in_seconds"]:
+        where = f" in the {count:,} of {len(results):,} rows with a unit" * (count < len(results))
+        say(f"Times are in seconds{where}.")
 
 
 def _sweep(options: Namespace) -> Exit:

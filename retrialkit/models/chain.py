@@ -149,9 +149,9 @@ class Chain:
         for name, value in values.items():
             if name not in self.limits:
                 raise self._unknown(who, name)
-            top = self.limits[name]
-            if checks.count(f"{name} in {who}", value, lowest=0) > (2**52 if top is None else top):
-                raise ValueError(f"{who} has {name}={value}, past its limit of {top or 0}.")
+            top = 2**52 if (limit := self.limits[name]) is None else limit
+            if checks.count(f"{name} in {who}", value, lowest=0) > top:
+                raise ValueError(f"{who} has {name}={value}, past its limit of {top}.")
         return np.array([int(values.get(name, 0)) for name in self.coordinates], np.int64)
 
     def _bound(self, function: StateFunction, who: str) -> Callable[[Any], Any]:

@@ -142,4 +142,5 @@ def join_results(frame: pd.DataFrame, table: Table, results: Sequence[Row]) -> p
     inputs = _without_result_names(frame).reset_index(drop=True)
     joined = pd.concat([inputs, added], axis="columns").set_axis(frame.index, axis="index")
     joined.attrs.update([*frame.attrs.items(), *table.notes.items()])
+    joined.attrs["rows_in_seconds"] = sum(result.get("has_units", False) for result in results)
     return joined

@@ -102,7 +102,8 @@ def _header(lines: Sequence[Line], at: int) -> tuple[list[Any], int, int]:
             return None
         pairs = zip(*((other, main) if main_is_lower else (main, other)), strict=True)
         joined = [_joined(*pair, main_is_lower=main_is_lower) for pair in pairs]
-        adds = set(map(known_name, joined)) - set(map(known_name, header)) - {None}
+        changed = (str(new) for new, old in zip(joined, main, strict=True) if new != old)
+        adds = set(map(columns.meant_name, changed)) - set(map(known_name, header)) - {None}
         return joined if adds or (not main_is_lower and any(map(known_name, other))) else None
 
     if at and (joined := merged(lines[at - 1][1], True)):

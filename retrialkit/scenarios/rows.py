@@ -136,12 +136,12 @@ def _solve_row(row: Row, candidates: Sequence[Model]) -> Row:
     if foreign := model.foreign(cells):
         raise ValueError(f"The {model.name} model has no {', '.join(foreign)}. Leave it blank.")
     idle = model.idle(cells)
-    solution, doubts = solve_scenario(
-        read_scenario(model, {n: cells[n] for n in cells if n not in idle})
-    )
+    scenario = read_scenario(model, {name: cells[name] for name in cells if name not in idle})
+    solution, doubts = solve_scenario(scenario)
     doubts += [f"{name} was not used: {reason}." for name, reason in idle.items()]
     return {
         **solution.measures,
+        "has_units": scenario.has_units,
         "load_used": solution.load,
         "method_used": solution.method,
         "truncation_used": solution.truncation,

@@ -81,10 +81,14 @@ def test_what_is_left_out_unused_or_assumed_is_said(sweep):
     assert "line 4 ('Total')" in err
     assert "not used: 'site', 'load'" in err
     assert "abandon_probability = 0 (in 1 of 2 rows), balk_probability = 0." in err
+    assert "seconds" not in err
+    err = sweep(f"{HEADER}\n{ROW}\n{ROW.replace('0.05', '3/min')}")[2]
+    assert "Times are in seconds in the 1 of 2 rows with a unit." in err
     notes = rk.sweep(pd.DataFrame([[*CELLS, 7]], columns=[*NAMES, "patience"])).attrs
     assert notes == {
         "unused_columns": ["site", "patience"],
         "defaults": {"balk_probability": (0, 1)},
+        "rows_in_seconds": 0,
     }
 
 
@@ -124,6 +128,7 @@ def test_a_flag_gives_a_parameter_for_all_rows(sweep, command):
         (f"abandon_probability,30%\n\n{SHORT}", "", "Line 1 sets abandon_probability to 30%"),
         (f"Abandon probability: 0.3\n{SHORT}", "", "Line 1 sets abandon_probability"),
         (f"Abandonment\n0.3\n{SHORT}", "", "Line 1 sets abandon_probability"),
+        (f",,,,,Abandon prob\n{HEADER[:-19]}\n{ROW}", "", "looks like abandon_probability"),
         (f"{SHORT}\nbalk probability,0.1", "", "Line 4 sets balk_probability"),
         (f"{HEADER},,balk_probability,0.1\n{ROW},,,", "", "Line 1 sets balk_probability"),
         (f"{HEADER},,,\n{ROW},,balk probability,0.1", "", "Line 2 sets balk_probability"),
@@ -142,7 +147,7 @@ def test_a_flag_gives_a_parameter_for_all_rows(sweep, command):
         (SHORT, "--abandon-probability lots", "'lots' is not a number"),
         (formatted(TIMED, [*CELLS[:3], datetime.time(3), 40], D="h:mm"), "", "taken for hours"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_an_unclear_table_stops_the_sweep(sweep, content, options, words):
     code, out, err = sweep(content, options)
