@@ -86,6 +86,7 @@ def test_a_verdict_follows_the_numbers(reports):
     assert "Erlang C has no answer" in reports["overload"][0]
     assert "It takes 16 lines" in reports["quiet"][0]
     assert "too few to change its answer" in reports["quiet"][0]
+    assert not re.search(r"Erlang B[^.]*buys", reports["quiet"][0])
     assert "too small for this run to see" in reports["quiet"][0]
     assert "is settled at once" in reports["no rush"][0]
 

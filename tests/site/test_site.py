@@ -34,6 +34,7 @@ def test_an_executed_notebook_needs_no_page_to_show_its_numbers(path):
     assert not [cell for cell in cells if "glue" in cell.source]
     for cell in (cell for cell in cells if "paper" in cell.metadata.get("tags", [])):
         assert cell.source.startswith("if reproduce_paper:")
+    cells = [cell for cell in cells if cell.cell_type == "code"]
     at = next(i for i, cell in enumerate(cells) if "parameters" in cell.metadata.get("tags", []))
     assert "inputs.read_parameters(globals())" in cells[at + 1].source
 

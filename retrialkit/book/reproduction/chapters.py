@@ -37,7 +37,8 @@ def find_chapters() -> list[Chapter]:
         importlib.import_module(f"{__package__}.{module.name}")
         for module in pkgutil.iter_modules([str(Path(__file__).parent)])
     )
-    return [module.CHAPTER for module in modules if hasattr(module, "CHAPTER")]
+    found = (module.CHAPTER for module in modules if hasattr(module, "CHAPTER"))
+    return list({chapter.name: chapter for chapter in found}.values())  # some import another's
 
 
 def stored_verdicts(notebook: Path) -> list[dict[str, Any]]:

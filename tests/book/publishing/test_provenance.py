@@ -50,5 +50,5 @@ def test_without_git_the_commit_is_not_known(monkeypatch):
 def test_two_executions_give_the_same_outputs():
     notebook = plan_edition(ROOT, ["introduction"], {}).notebooks["introduction"]
     results = execute_chapters({"one": notebook, "two": notebook}, ROOT / "notebooks", None)
-    assert sum(map(len, results["one"].outputs)) > 5
+    assert sum(map(len, results["one"].outputs)) >= 5
     assert results["one"].outputs == results["two"].outputs

@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 import pytest
 
-from retrialkit.book import baselines, solve
+from retrialkit import solve
+from retrialkit.book import baselines
 from retrialkit.book.baselines.howard import howard_matrix, solve_howard
 from retrialkit.book.reproduction import value_extrapolation as paper
 from retrialkit.book.reproduction.printed import read_printed
