@@ -10,6 +10,7 @@ import numpy as np
 from retrialkit import limits
 from retrialkit.kernels import Array, Ints
 from retrialkit.methods.chains import starts
+from retrialkit.methods.chains.graph import highest
 from retrialkit.methods.chains.starts import Patch
 from retrialkit.methods.chains.uniformization import Follower, Window
 from retrialkit.models import Chain, Queue, checks
@@ -196,7 +197,7 @@ def evolve(
 
 def _glimpse(chain: Chain, patch: Patch) -> Window:
     """A tiny window at the likeliest state that the chain has, to tell how fast it moves."""
-    tops = [2**62 if top is None else top for top in chain.limits.values()]
+    tops = highest(chain)
     state = np.minimum(
         patch.low + np.unravel_index(patch.values.argmax(), patch.values.shape), tops
     )

@@ -35,6 +35,11 @@ def doubled(chain: Chain, high: Corner) -> list[int]:
     return [top * (1 + (axis in open_axes(chain))) for axis, top in enumerate(high)]
 
 
+def highest(chain: Chain) -> Ints:
+    """Each coordinate's limit or, if it has none, a number that no box reaches."""
+    return np.array([2**62 if top is None else top for top in chain.limits.values()])
+
+
 def box_states(chain: Chain, high: Corner, low: Corner | None = None, remedy: str = "") -> Ints:
     """Those states, indexed ``[coordinate, state]``. Too many are refused."""
     limits.require_within(

@@ -18,7 +18,7 @@ from retrialkit.kernels import Array, Ints, stencil
 from retrialkit.kernels.stencil import GROUP, Stencil
 from retrialkit.kernels.vectors import LANES, aligned
 from retrialkit.methods.base import EPSILON
-from retrialkit.methods.chains.graph import box_graph, box_states
+from retrialkit.methods.chains.graph import box_graph, box_states, highest
 from retrialkit.methods.chains.starts import Patch
 from retrialkit.models import Chain
 
@@ -129,8 +129,7 @@ class Follower:
 
     def window(self, chain: Chain) -> Window:
         """A window around the patch, with room for it to move: the last one, if that will do."""
-        patch, last = self.patch, self._window
-        tops = np.array([2**62 if top is None else top for top in chain.limits.values()])
+        patch, last, tops = self.patch, self._window, highest(chain)
         low = np.maximum(patch.low - self._margins[0], 0)
         high = np.maximum(np.minimum(patch.high + self._margins[1], tops), patch.high)
         if not (
