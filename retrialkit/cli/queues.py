@@ -18,6 +18,7 @@ from retrialkit.planning import max_arrival_rate, min_servers
 from retrialkit.planning.goals import goal_for
 from retrialkit.scenarios import units
 from retrialkit.scenarios.catalogue import Model
+from retrialkit.scenarios.numbers import ends_in_percent
 from retrialkit.scenarios.rows import Scenario, read_scenario, read_value, solve_scenario
 from retrialkit.solutions import Solution
 from retrialkit.solver import solve
@@ -105,7 +106,7 @@ def _target(text: str, measure: str) -> float:
         target = units.read(text, "time" if measure.endswith("_time") else "number").value
     except ValueError as error:
         raise ValueError(f"target: {error}") from None
-    if measure.endswith("probability") and not text.rstrip().endswith(("%", "％")):
+    if measure.endswith("probability") and not ends_in_percent(text):
         if 1 <= target <= 100:
             raise ValueError(
                 f"--target {target:g} would mean {100 * target:g}%. For {target:g}%, write "

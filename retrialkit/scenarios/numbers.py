@@ -77,6 +77,11 @@ def _value(term: str, decimal: str | None, plain_point: bool) -> Decimal:
     return Decimal(re.sub(rf"[^\d{mark}eE+-]", "", term).replace(",", "."))
 
 
+def ends_in_percent(text: str) -> bool:
+    """Whether the text ends in a percent sign, narrow or wide."""
+    return text.rstrip().endswith(("%", "％"))
+
+
 def parse_number(text: str, decimal: str | None = None, *, plain_point: bool = True) -> int | float:
     """Read a number, a percentage or a fraction. Nothing is evaluated as code.
 
@@ -96,9 +101,7 @@ def parse_number(text: str, decimal: str | None = None, *, plain_point: bool = T
     try:
         top, *bottom = (_value(term, decimal, plain_point) for term in terms)
         (divisor,) = bottom or [Decimal(1)]
-        number = float(top.scaleb(-2) if text.rstrip().endswith(("%", "％")) else top) / float(
-            divisor
-        )
+        number = float(top.scaleb(-2) if ends_in_percent(text) else top) / float(divisor)
     except AmbiguousNumberError:
         raise
     except (ValueError, ArithmeticError):

@@ -12,7 +12,7 @@ from retrialkit.scenarios import columns, delimited, grids, layout
 from retrialkit.scenarios.aliases import ALIASES, kind_of
 from retrialkit.scenarios.catalogue import closest_model
 from retrialkit.scenarios.grids import Formatted, Line, is_blank
-from retrialkit.scenarios.numbers import AmbiguousNumberError
+from retrialkit.scenarios.numbers import AmbiguousNumberError, ends_in_percent
 from retrialkit.scenarios.units import Quantity, marks_in, parse_quantity
 
 
@@ -117,7 +117,7 @@ def _apply_formats(
 
 def _settled(text: str, found: Quantity, heading: object) -> object:
     """The cell as a number or, if that would lose its unit, as text that reads one way only."""
-    is_percentage = text.rstrip().endswith(("%", "％"))
+    is_percentage = ends_in_percent(text)
     if found.kind == "number" and not (is_percentage and columns.unit_of(heading)):
         return found.value
     with suppress(AmbiguousNumberError):

@@ -16,6 +16,7 @@ from retrialkit.scenarios.numbers import (
     DATE_REMEDY,
     AmbiguousNumberError,
     decimal_marks,
+    ends_in_percent,
     parse_number,
     shown,
 )
@@ -130,7 +131,7 @@ def read(cell: Any, kind: Kind, unit: Quantity | None = None) -> Quantity:
             raise ValueError(f"{str(error)[:-1]}, or {_EXAMPLES[kind]}.") from None
     if found.kind not in (kind, "number"):
         raise WrongKindError(f"{shown(cell)} is a {found.kind}, and not a {kind}.", found.kind)
-    if isinstance(cell, str) and cell.rstrip().endswith(("%", "％")):
+    if isinstance(cell, str) and ends_in_percent(cell):
         return found
     if unit and found.kind == "number" and not isinstance(cell, bool):
         scaled = (
