@@ -1,4 +1,5 @@
 import json
+import re
 import sys
 
 import pytest
@@ -73,7 +74,8 @@ def test_the_help_describes_every_parameter(command):
     for model in MODELS:
         for name, meaning in model.meanings().items():
             assert meaning
-            assert f"--{name.replace('_', '-')} X" in text
+            # From Python 3.13 the X stands once, after a flag's last spelling.
+            assert re.search(rf"--{name.replace('_', '-')}(, --[a-z-]+)* X", text), name
     assert [command(f"{name} --help")[0] for name in ("size", "sweep", "run", "book")] == [0] * 4
 
 
