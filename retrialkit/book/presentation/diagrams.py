@@ -129,7 +129,8 @@ def transition_diagram(
     for state, move in arrows:
         # Bend an arrow that has one coming the other way, or that would cross a state.
         skips = np.gcd(move.busy - state[0], move.level - state[1]) > 1
-        bend = 0.45 if skips else 0.2 if (move[:2], state) in pairs else 0.0
+        slight = 0.07 if move.busy != state[0] and move.level != state[1] else 0.2
+        bend = 0.45 if skips else slight if (move[:2], state) in pairs else 0.0
         _draw_arrow(ax, states[state], states[move[:2]], move.rate, colours[move.kind], bend)
     ax.set(xlim=(-0.35, servers + 0.5), ylim=(-0.35, levels - 0.5), aspect="equal")
     ax.set(xlabel="Busy servers $k$", ylabel="Customers in orbit $m$", xticks=[], yticks=[])
