@@ -50,6 +50,21 @@ async () => {
     pieces.push([range.getBoundingClientRect(), parentElement, data]);
   }
 
+  // A flag stays on one line, and so does a formula with the punctuation after it.
+  for (const word of all("article span.pre")) {
+    const isSplit = word.getClientRects().length > 1;
+    if (isSplit && /^--[a-z-]+$/.test(word.textContent)) report("bad break", word.textContent);
+  }
+  for (const math of all("article span.math")) {
+    const next = math.nextSibling;
+    if (!/^[.,;:)]/.test(next?.data ?? "")) continue;
+    const mark = new Range();
+    mark.setStart(next, 0);
+    mark.setEnd(next, 1);
+    const isBelow = mark.getBoundingClientRect().top > math.getBoundingClientRect().bottom - 4;
+    if (isBelow && math.checkVisibility()) report("bad break", math.parentElement.textContent);
+  }
+
   const SLACK = 2; // pixels, for rounding and the overhang of a glyph
   const isOutOfReach = ({ left, right, top, bottom }, parent) => {
     for (let box = parent; box !== document.documentElement; box = box.parentElement) {

@@ -22,6 +22,8 @@ FAULTS = [
     ("broken link", '<a href="missing.html">link</a>'),
     ("broken link", '<a href="#missing">link</a>'),
     ("broken link", '<a href="/page.html">link</a>'),
+    ("bad break", '<p style="width: 1em"><span class="pre">--handle-time</span></p>'),
+    ("bad break", r'<p><span class="math">\(x\)<br></span>.</p>'),
     ("sideways scroll", WIDE),
     ("sideways scroll", f"<style>article {{ overflow-x: auto }}</style>{WIDE}"),
     ("clipped", f'<div style="overflow: hidden">{WIDE}</div>'),

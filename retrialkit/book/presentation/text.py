@@ -9,7 +9,8 @@ from numbers import Integral, Real
 from IPython.display import display
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_MATH = re.compile(r"\$(?=\S)([^$]*[^$\s])\$(?!\d)")  # leaves "$5 to $6" alone
+# A formula with the punctuation that touches it. This leaves "$5 to $6" alone.
+_MATH = re.compile(r"(\(?)\$(?=\S)([^$]*[^$\s])\$(?!\d)([.,;:?!)]*)")
 _GLUE_PREFIX = "application/papermill.record/"  # MyST-NB reads this; no front end draws it
 
 
@@ -120,4 +121,10 @@ def glue(key: str, value: object, style: int | str = 3) -> None:
 
 def to_html(text: str) -> str:
     """Escape `text`, and mark what stands between dollar signs as mathematics."""
-    return _MATH.sub(r'<span class="math">\\(\1\\)</span>', html.escape(text))
+
+    def marked(found: re.Match[str]) -> str:
+        before, formula, after = found.groups()
+        whole = rf'{before}<span class="math">\({formula}\)</span>{after}'
+        return f'<span class="rk-whole">{whole}</span>' if before or after else whole
+
+    return _MATH.sub(marked, html.escape(text))
