@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
     from retrialkit.simulation import Runs
 
-BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#777777"
+BLUE, VERMILION, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#777777"
 
 
 def panels(count: int) -> tuple["Figure", Any]:
@@ -58,16 +58,16 @@ def plot_plan(plan: "pd.DataFrame") -> "Figure":
     figure, (calls, agents, level) = panels(3)
     draw_steps(calls, plan, plan.attrs["calls"], label="First attempts", color=BLUE)
     if not np.allclose(plan["attempts"], plan.attrs["calls"]):
-        draw_steps(calls, plan, plan["attempts"], label="With redials", color=ORANGE)
+        draw_steps(calls, plan, plan["attempts"], label="With redials", color=VERMILION)
     draw_steps(agents, plan, plan["agents_needed"], label="Needed", color=BLUE)
     draw_steps(agents, plan, plan["erlang_c_agents"], "--", label="Erlang C", color=GREY)
     if "agents_assessed" in plan:
-        draw_steps(agents, plan, plan["agents_assessed"], label="Roster", color=ORANGE)
+        draw_steps(agents, plan, plan["agents_assessed"], label="Roster", color=VERMILION)
     elif (plan["agents_scheduled"] > plan["agents_needed"]).any():
         draw_steps(agents, plan, plan["agents_scheduled"], label="Scheduled", color=GREEN)
     draw_steps(level, plan, 100 * plan["service_level"], label="Answered in time", color=BLUE)
     if plan["hang_up_probability"].any():
-        draw_steps(level, plan, 100 * plan["hang_up_probability"], label="Hang up", color=ORANGE)
+        draw_steps(level, plan, 100 * plan["hang_up_probability"], label="Hang up", color=VERMILION)
     level.axhline(100 * plan.attrs["target"], color=GREY, linestyle=":", label="Target")
     level.set_ylim(0, 100)
     finish(figure, "Calls an interval", "Agents", "Attempts (%)")
@@ -84,14 +84,14 @@ def draw_band(panel: Any, frame: "pd.DataFrame", name: str, label: str, color: s
 def plot_runs(runs: "Runs") -> "Figure":
     """The course of :func:`retrialkit.replay`'s runs. The time between the changes is shaded."""
     frame, (figure, (rates, backlog, work, latency)) = runs.to_frame(), panels(4)
-    draw_band(rates, frame, "attempts", "Attempts", ORANGE)
+    draw_band(rates, frame, "attempts", "Attempts", VERMILION)
     rates.plot(frame["customers"], "--", color=GREY, label="First attempts", linewidth=1)
     draw_band(rates, frame, "goodput", "Goodput", BLUE)
     draw_band(backlog, frame, "queue", "In line", BLUE)
-    draw_band(backlog, frame, "orbit", "Waiting to retry", ORANGE)
+    draw_band(backlog, frame, "orbit", "Waiting to retry", VERMILION)
     draw_band(work, frame, "busy", "Busy", BLUE)
-    draw_band(work, frame, "wasted_work", "On wasted work", ORANGE)
-    for percent, color in [(50, BLUE), (90, GREEN), (99, ORANGE)]:
+    draw_band(work, frame, "wasted_work", "On wasted work", VERMILION)
+    for percent, color in [(50, BLUE), (90, GREEN), (99, VERMILION)]:
         values = frame[f"latency_p{percent}"]
         latency.plot(values, ".-", color=color, label=f"{percent}%", linewidth=1, markersize=2)
     for panel in figure.axes if runs.changes else []:

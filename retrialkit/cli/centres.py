@@ -2,12 +2,12 @@
 
 import json
 import shlex
-from argparse import BooleanOptionalAction, Namespace
+from argparse import Namespace
 
 from retrialkit import limits
 from retrialkit.cli import files
-from retrialkit.cli.common import Commands, Exit, Parser, say
-from retrialkit.cli.flags import read_share
+from retrialkit.cli.common import Commands, Exit, Parser, add_progress_flag, say
+from retrialkit.cli.flags import flags, read_share
 from retrialkit.scenarios.moments import ORDERS
 from retrialkit.staffing import fit, staff
 from retrialkit.staffing.fitting import PARAMETERS
@@ -66,7 +66,7 @@ def add_commands(commands: Commands) -> None:
         "--redial-after 10min",
     )
     for name, (value, text) in _SETTINGS.items():
-        parser.add_argument(f"--{name.replace('_', '-')}", metavar=value, help=text)
+        parser.add_argument(flags([name]), metavar=value, help=text)
     parser.add_argument(
         "--start",
         choices=["steady", "empty"],
@@ -76,9 +76,7 @@ def add_commands(commands: Commands) -> None:
     files.add_file_flags(parser, "the forecast", "a .csv or .xlsx file (default: standard output)")
     files.add_plot_flag(parser, "the plan")
     _add_reading_flags(parser, "calls, start, date, handle_time")
-    parser.add_argument(
-        "--progress", action=BooleanOptionalAction, help="the bar (default: in a terminal)"
-    )
+    add_progress_flag(parser)
     parser.set_defaults(run=_staff)
 
     parser = commands.add_parser(
@@ -175,11 +173,11 @@ def _fit(options: Namespace) -> Exit:
         report["estimates"] = {name: each._asdict() for name, each in found.estimates.items()}
         print(json.dumps(report, indent=2))
         return Exit.DONE
-    flags = (
-        f" --{name.replace('_', '-')} " + (f"{value:.1%}" if name == "redial" else f"{value:.4g}s")
+    settings = (
+        f" {flags([name])} " + (f"{value:.1%}" if name == "redial" else f"{value:.4g}s")
         for name, value in found.behaviour.items()
     )
     name = shlex.quote(str(output)) if output else "FORECAST"
-    text = f"{found}\n\nTo plan with these:\n  retrialkit staff {name}{''.join(flags)}"
+    text = f"{found}\n\nTo plan with these:\n  retrialkit staff {name}{''.join(settings)}"
     (say if options.output == "-" else print)(text)
     return Exit.DONE

@@ -54,4 +54,10 @@ class Parser(argparse.ArgumentParser):
         self.exit(Exit.MISTAKE, f"{self.prog}: {message}\nSee `{self.prog} --help`.\n")
 
 
+def add_progress_flag(parser: Parser) -> None:
+    """Add ``--progress`` and ``--no-progress``."""
+    text = "the bar (default: in a terminal)"
+    parser.add_argument("--progress", action=argparse.BooleanOptionalAction, help=text)
+
+
 Commands: TypeAlias = "argparse._SubParsersAction[Parser]"

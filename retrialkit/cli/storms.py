@@ -2,11 +2,11 @@
 
 import json
 import math
-from argparse import BooleanOptionalAction, Namespace
+from argparse import Namespace
 from typing import Any
 
 from retrialkit.cli import files
-from retrialkit.cli.common import Commands, Exit
+from retrialkit.cli.common import Commands, Exit, add_progress_flag
 from retrialkit.cli.storm_flags import Given, add_storm_flags, storm_of
 from retrialkit.errors import UnreachableTargetError
 from retrialkit.scenarios.units import spoken
@@ -40,9 +40,7 @@ def add_commands(commands: Commands) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print JSON, with times in seconds")
     files.add_plot_flag(parser, "the course")
-    parser.add_argument(
-        "--progress", action=BooleanOptionalAction, help="the bar (default: in a terminal)"
-    )
+    add_progress_flag(parser)
     add_storm_flags(parser)
     parser.set_defaults(run=_storm)
 

@@ -1,10 +1,10 @@
 """``retrialkit sweep``: a file of scenarios in, a file of results out."""
 
-from argparse import BooleanOptionalAction, Namespace
+from argparse import Namespace
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from retrialkit.cli.common import Commands, Exit, say
+from retrialkit.cli.common import Commands, Exit, add_progress_flag, say
 from retrialkit.cli.files import add_file_flags, opened, reading_options
 from retrialkit.cli.flags import add_method_flags, add_queue_flags, flags, given_values
 from retrialkit.scenarios import columns, grids
@@ -42,7 +42,7 @@ def add_commands(commands: Commands) -> None:
     add = parser.add_argument
     add_file_flags(parser, "the scenarios", "a .csv or .xlsx file (default: standard output)")
     add("--workers", type=int, metavar="N", help="the most processes (default: one for each core)")
-    add("--progress", action=BooleanOptionalAction, help="the bar (default: in a terminal)")
+    add_progress_flag(parser)
     add_queue_flags(parser, "each row's own, or as the columns imply")
     add_method_flags(parser)
     parser.set_defaults(run=_sweep)

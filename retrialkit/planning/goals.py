@@ -18,6 +18,9 @@ Yardstick = str | Callable[[Any], float] | None
 PRECISION = 1e-9
 """Relative accuracy of the solves behind a planned value."""
 
+ROUGH = 1e-3
+"""The tolerance that is enough unless it is a close call."""
+
 SMALLEST_TARGET = 1e-200
 """A lower target counts as zero: a measure down there may have underflowed."""
 
@@ -52,12 +55,15 @@ class Goal:
         if not queue.is_stable:
             return math.inf
         try:
-            value = self.value(queue, 1e-3)
+            value = self.value(queue, ROUGH)
         except UnstableQueueError:  # a model need not know its own limit
             return math.inf
-        doubt = 2e-3 * (1 if self.measure == _LEVEL else value)
-        is_close = abs(value - self.limit) <= doubt and not callable(self.measure)
-        return self.value(queue) if is_close else value
+        return self.value(queue) if self.is_close_call(value) else value
+
+    def is_close_call(self, rough: float) -> bool:
+        """Whether the error of a `ROUGH` solve could decide the goal."""
+        doubt = 2 * ROUGH * (1 if self.measure == _LEVEL else rough)
+        return abs(rough - self.limit) <= doubt and not callable(self.measure)
 
     def allows(self, value: float) -> bool:
         """Whether that value meets the goal. A tie is not lost to rounding."""

@@ -4,7 +4,7 @@ from functools import cache
 
 from retrialkit.errors import NotCoveredError, UnreachableTargetError
 from retrialkit.models import TwoOrbitQueue
-from retrialkit.planning.goals import Goal, goal_for
+from retrialkit.planning.goals import ROUGH, Goal, goal_for
 from retrialkit.solver import solve
 
 _MEASURES = ("blocking_probability", "non_service_probability")
@@ -64,9 +64,8 @@ def best_threshold(
     @cache
     def values(threshold: float) -> tuple[float, float]:
         """Only a close call is solved closely."""
-        rough = solved(threshold, 1e-3)
-        pairs = zip(rough, (new.limit, handover.limit), strict=True)
-        is_close = any(abs(value - limit) <= 2e-3 * value for value, limit in pairs)
+        rough = solved(threshold, ROUGH)
+        is_close = new.is_close_call(rough[0]) or handover.is_close_call(rough[1])
         return solved(threshold, _PRECISION) if is_close else rough
 
     def excess(threshold: float) -> float:

@@ -9,7 +9,7 @@ from typing import Any
 from retrialkit import limits
 from retrialkit.errors import ConvergenceError, SizeLimitError, UnreachableTargetError
 from retrialkit.models import Queue, checks
-from retrialkit.planning.goals import SMALLEST_TARGET, Goal, Yardstick, goal_for
+from retrialkit.planning.goals import ROUGH, SMALLEST_TARGET, Goal, Yardstick, goal_for
 
 
 def min_servers(
@@ -168,7 +168,7 @@ def fewest_servers(queue: Queue, goal: Goal) -> int:
 
 def _for_perfection(queue: Queue, goal: Goal) -> int | None:
     """The servers that bring a measure to zero; None if it is zero anyway, as when all persist."""
-    if goal.value(queue, 1e-3) == 0 and goal.within is None:
+    if goal.value(queue, ROUGH) == 0 and goal.within is None:
         return None
     if queue.population:
         return queue.population + (goal.measure == "blocking_probability")

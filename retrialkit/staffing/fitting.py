@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from retrialkit.models import checks
 from retrialkit.scenarios.grids import Notify, recorder
 from retrialkit.scenarios.units import read_checked
-from retrialkit.staffing.settings import read_interval
+from retrialkit.staffing.settings import check_reading, read_interval
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -148,8 +148,7 @@ def fit(
     """
     from retrialkit.staffing import estimates, logs  # they load pandas
 
-    if unknown := reading.keys() - {"sheet", "encoding", "decimal"}:
-        raise TypeError(f"fit() has no argument {min(unknown)!r}.")
+    check_reading("fit", reading)
     if (window := read_checked("redial_window", redial_window, "time", checks.positive)) < 60:
         raise ValueError("redial_window must be a minute or more. Give it with its unit, as in 2h.")
     if not 0 < (level := read_checked("confidence", confidence, "number", checks.probability)) < 1:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from retrialkit.scenarios.grids import Notify
-from retrialkit.staffing.settings import read_settings
+from retrialkit.staffing.settings import check_reading, read_settings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -93,7 +93,6 @@ def staff(
     """
     from retrialkit.staffing.tables import make_plan  # it loads pandas
 
-    if unknown := reading.keys() - {"sheet", "encoding", "decimal"}:
-        raise TypeError(f"staff() has no argument {min(unknown)!r}.")
+    check_reading("staff", reading)
     settings = read_settings(locals())
     return make_plan(forecast, settings, assess, columns, dates, progress, notify, reading)

@@ -46,6 +46,12 @@ class Settings(NamedTuple):
         return ", ".join(parts)
 
 
+def check_reading(function: str, reading: Mapping[str, Any]) -> None:
+    """Refuse any further argument that does not say how to read a file."""
+    if unknown := reading.keys() - {"sheet", "encoding", "decimal"}:
+        raise TypeError(f"{function}() has no argument {min(unknown)!r}.")
+
+
 def read_interval(given: Any) -> float:
     """The length of an interval. A bare 30 is likelier minutes than seconds."""
     length = read_checked("interval", given, "time", checks.positive)

@@ -2,9 +2,11 @@
 
 from typing import Any, NamedTuple
 
+from retrialkit import plots
+
 # Okabe and Ito's colour-blind-safe set without its yellow, then four of Paul Tol's muted set.
-BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
-SKY, PINK, BLACK, GREY = "#56B4E9", "#CC79A7", "#000000", "#777777"
+BLUE, VERMILION, GREEN, GREY = plots.BLUE, plots.VERMILION, plots.GREEN, plots.GREY
+ORANGE, SKY, PINK, BLACK = "#E69F00", "#56B4E9", "#CC79A7", "#000000"
 INDIGO, WINE, OLIVE, TEAL = "#332288", "#882255", "#999933", "#44AA99"
 CYCLE = (BLUE, VERMILION, GREEN, ORANGE, SKY, PINK, INDIGO, OLIVE)
 

@@ -130,14 +130,12 @@ figure_5 = partial(timings, impatient_queue(0.8, 0.01), IMPATIENT_METHODS)
 figure_6 = partial(timings, patient_queue(0.8, 0.01), PATIENT_METHODS)
 
 
-def _tally(cases: Iterable[bool], what: str) -> tuple[str, list[bool]]:
+def _tally(cases: Iterable[bool], what: str) -> Measured:
     held = list(cases)
     return f"So in {sum(held)} of {len(held)} {what}.", held
 
 
-def _no_higher(
-    first: str, others: Iterable[str], measures: Iterable[str]
-) -> tuple[str, list[bool]]:
+def _no_higher(first: str, others: Iterable[str], measures: Iterable[str]) -> Measured:
     return _tally(
         (
             all(
@@ -150,14 +148,14 @@ def _no_higher(
     )
 
 
-def _errors_fall() -> tuple[str, list[bool]]:
+def _errors_fall() -> Measured:
     worst = {m: curve.max(axis=1).loc[10::10] for m, curve in figure_4().items()}
     last = ", ".join(f"{m} {errors.iloc[-1]:.0e}" for m, errors in worst.items())
     falls = [all(b < a for a, b in pairwise(errors)) for errors in worst.values()]
     return f"Compared every ten levels. The worst error at Q = 60: {last}.", falls
 
 
-def _marsan_is_best() -> tuple[str, list[bool]]:
+def _marsan_is_best() -> Measured:
     rivals = ("FR", "GW", "Loss")
     return _tally(
         (
@@ -168,7 +166,7 @@ def _marsan_is_best() -> tuple[str, list[bool]]:
     )
 
 
-def _best_without_impatience() -> tuple[str, list[bool]]:
+def _best_without_impatience() -> Measured:
     return _tally(
         (
             table_4(load, "AP" if rate * 180 > 10 else "HM2", rate)

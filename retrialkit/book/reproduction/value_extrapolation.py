@@ -98,13 +98,13 @@ def _table_1(method: str, retrial_rate: float, load: float) -> float:
     return needed(method, retrial_rate, load)
 
 
-def _same_limit() -> tuple[str, list[bool]]:
+def _same_limit() -> Measured:
     worst = [blocking_errors(paper_queue(*s), [100]).to_numpy().max() for s in SETTINGS]
     measured = f"At Q = 100 the largest relative error of any method is {max(worst):.0e}."
     return measured, [error < 1e-12 for error in worst]
 
 
-def _more_points() -> tuple[str, list[bool]]:
+def _more_points() -> Measured:
     rows = [[needed("VE", *s, "stays_below", degree=d) for d in range(15)] for s in SETTINGS]
     plain, half, whole = ([row[degree] for row in rows] for degree in (0, DEGREE // 2, DEGREE))
     best = [row.index(min(row)) + 1 for row in rows]
@@ -116,19 +116,19 @@ def _more_points() -> tuple[str, list[bool]]:
     return measured, [c <= b and b - c < a - b for a, b, c in zip(plain, half, whole, strict=True)]
 
 
-def _best_earlier_method() -> tuple[str, list[bool]]:
+def _best_earlier_method() -> Measured:
     wins = [needed("AP", *s) <= min(needed(m, *s) for m in ("FM", "Fal", "NR")) for s in SETTINGS]
     return f"AP needs the smallest Q of the four in {sum(wins)} of {len(wins)} settings.", wins
 
 
-def _slow_retries() -> tuple[str, list[bool]]:
+def _slow_retries() -> Measured:
     pairs = [[needed(m, *s, "stays_below") for m in ("VE", "AP")] for s in SETTINGS[:2]]
     text = ", and ".join(f"{ve} for VE against {ap} for AP" for ve, ap in pairs)
     measured = f"At θ = 0.01 the error stays below the bound from Q = {text}."
     return measured, [ve < ap for ve, ap in pairs]
 
 
-def _fast_retries() -> tuple[str, list[bool]]:
+def _fast_retries() -> Measured:
     cases, crossings = [], []
     for setting in SETTINGS[2:]:
         errors = blocking_errors(paper_queue(*setting), range(DEGREE, 70))
