@@ -107,10 +107,11 @@ MAX_RATE_RATIO = 1e100
 def require_within(size: float, limit: float, what: str, remedy: str) -> None:
     """Raise :class:`SizeLimitError` if `size`, a count of `what`, is past `limit`."""
     if size > limit:
-        form = ".3g" if f"{size:.3g}" != f"{limit:.3g}" else ",.0f"
+        needed, most = f"{size:.3g}", f"{limit:.3g}"
+        if needed == most:
+            needed, most = f"{math.ceil(size):,}", f"{limit:,.0f}"
         raise SizeLimitError(
-            f"This job needs {math.ceil(size) if form != '.3g' else size:{form}} {what}, past the "
-            f"size limit of {limit:{form}}. {remedy}"
+            f"This job needs {needed} {what}, past the size limit of {most}. {remedy}"
         )
 
 

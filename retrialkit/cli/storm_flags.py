@@ -125,11 +125,9 @@ def _policy(given: Given) -> tuple[Any, float]:
     if attempts and attempts > 1000:
         raise ValueError("--attempts must be at most 1000.")
     if "backoff" in given:
-        base, factor, cap = (
-            given.time("backoff"),
-            given.number("backoff_factor", 2),
-            given.time("backoff_cap"),
-        )
+        base = given.time("backoff")
+        factor = given.number("backoff_factor", 2)
+        cap = given.time("backoff_cap")
         jitter = given.read("jitter", "number", checks.probability, 1)
         policy = Backoff(base=base, factor=factor, cap=cap, jitter=jitter, max_attempts=attempts)
         steps = (base * math.exp(min(n * math.log(factor), 50)) for n in range(attempts - 1))
@@ -191,11 +189,9 @@ def storm_of(given: Given, progress: bool | None) -> tuple[Callable[[float], Run
     """What plays the storm at an arrival rate, and the rate that would fill the servers."""
     if "service_time" not in given:
         raise ValueError("Give --service-time: the mean time that a request takes.")
-    service, timeout, servers = (
-        given.time("service_time"),
-        given.time("timeout"),
-        given.count("servers", 1),
-    )
+    service = given.time("service_time")
+    timeout = given.time("timeout")
+    servers = given.count("servers", 1)
     (policy, delays), arrivals, law = _policy(given), _arrivals(given), None
     if (variation := given.number("variation", 1)) != 1:
         from scipy import stats

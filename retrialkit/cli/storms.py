@@ -47,10 +47,8 @@ def add_commands(commands: Commands) -> None:
 
 def _report(runs: Runs) -> dict[str, Any]:
     """The numbers for ``--json``. A time or a share that does not exist is None."""
-    found, report = (
-        runs.recovery(),
-        dict[str, Any](runs=runs.runs, seed=runs.seed, until=runs.until),
-    )
+    found = runs.recovery()
+    report = dict[str, Any](runs=runs.runs, seed=runs.seed, until=runs.until)
     verdict = (
         "recovers"
         if found.share >= _SURE
@@ -79,10 +77,8 @@ def _report(runs: Runs) -> dict[str, Any]:
 
 
 def _text(report: dict[str, Any]) -> str:
-    count, (low, high) = (
-        round(report["recovered_share"] * report["runs"]),
-        report["recovered_interval"],
-    )
+    count = round(report["recovered_share"] * report["runs"])
+    low, high = report["recovered_interval"]
     lines = [
         f"A mean run of {spoken(report['until'])} has {report['customers']:,.0f} requests and "
         f"{report['attempts']:,.0f} attempts: {report['served']:,.0f} are served, "

@@ -17,11 +17,9 @@ def _tile(
     """Four rows of a product from row i, in the vectors of columns that start at j and `far`."""
     a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = v.zero()
     for p in range(terms):
-        first, second, at = (
-            v.load(right, p * width + j),
-            v.load(right, p * width + far),
-            i * terms + p,
-        )
+        first = v.load(right, p * width + j)
+        second = v.load(right, p * width + far)
+        at = i * terms + p
         x0, x1 = v.spread(left, at), v.spread(left, at + terms)
         x2, x3 = v.spread(left, at + 2 * terms), v.spread(left, at + 3 * terms)
         a0, b0 = v.multiply_add(x0, first, a0), v.multiply_add(x0, second, b0)

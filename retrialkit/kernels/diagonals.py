@@ -76,10 +76,8 @@ def sweep(
                     up, leave, inflow = a.arrival + b.arrival, retries, v.add(from_a, from_b)
                 else:
                     a_in, b_in = a.admitted[k], b.admitted[k]
-                    up, below = (
-                        a.arrival * a_in + b.arrival * b_in,
-                        (diagonal * guarded + k - first) * width + LANES + lane,
-                    )
+                    up = a.arrival * a_in + b.arrival * b_in
+                    below = (diagonal * guarded + k - first) * width + LANES + lane
                     leave = v.multiply(a_own, v.repeat(a_in + (1 - a_in) * a.abandon))
                     leave = v.multiply_add(b_own, v.repeat(b_in + (1 - b_in) * b.abandon), leave)
                     leave = v.multiply_add(v.load(rates, 4 * LANES), v.repeat(1 - a_in), leave)

@@ -81,10 +81,11 @@ def _multiply_add(_: Any, first: Any, second: Any, addend: Any) -> Any:
 
 
 def _pairwise(operation: str) -> Any:
+    def emit(_: Any, builder: Any, __: Any, given: Any) -> Any:
+        return getattr(builder, operation)(*given)
+
     def typed(_: Any, first: Any, second: Any) -> Any:
-        return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, given: getattr(builder, operation)(
-            *given
-        )
+        return _VECTOR(_VECTOR, _VECTOR), emit
 
     typed.__name__ = typed.__qualname__ = operation
     return intrinsic(typed)

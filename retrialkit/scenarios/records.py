@@ -141,12 +141,10 @@ class Records:
                 "Name a column with --column ROLE=NAME."
             )
         header, body = list(lines[at][1]), list(lines[at + 1 :])
-        for column, cell in enumerate(
-            body[0][1][: len(header)] if body and _are_units(body[0]) else []
-        ):
-            if not is_blank(cell):
-                header[column] = f"{header[column] or ''} ({str(cell).strip(' ()[]')})"
-        body = body[bool(body and _are_units(body[0])) :]
+        if body and _are_units(body[0]):
+            for column, cell in enumerate(body.pop(0)[1][: len(header)]):
+                if not is_blank(cell):
+                    header[column] = f"{header[column] or ''} ({str(cell).strip(' ()[]')})"
         if self.separator:
             tabular = [line for line in body if any(re.match(r"\s*\d", cell) for cell in line[1])]
             files.check_widths(len(header), tabular, self.separator)

@@ -67,11 +67,9 @@ def room_ratios(system: System, tallies: Array) -> dict[str, Ratio]:
     """The same for a waiting room."""
     time, attempts, unit = tallies[requests.TIME], tallies[requests.ATTEMPTS], system.service.scale
     answered, hung_up, lost = tallies[[requests.ANSWERED, requests.HUNG_UP, requests.LOST]]
-    busy, customers, servers = (
-        tallies[requests.BUSY],
-        tallies[requests.CUSTOMERS],
-        system.layout.servers,
-    )
+    busy = tallies[requests.BUSY]
+    customers = tallies[requests.CUSTOMERS]
+    servers = system.layout.servers
     waits = unit * tallies[[requests.ANSWER_WAIT, requests.HANG_UP_WAIT]]
     ratios = {
         "mean_busy_servers": Ratio(busy, time, servers),

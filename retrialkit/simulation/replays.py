@@ -22,10 +22,8 @@ _CHANGEABLE = ("arrival_rate", "service_rate", "servers", "waiting_places")
 
 def _parameters(queue: Queue, change: Any, time: float) -> dict[str, Any]:
     """The queue's parameters from a change on. In a mapping, servers and rates may be zero."""
-    who, own = (
-        f"The change at time {time:g}",
-        {f.name: getattr(queue, f.name) for f in fields(queue)},
-    )
+    who = f"The change at time {time:g}"
+    own = {f.name: getattr(queue, f.name) for f in fields(queue)}
     if type(change) is type(queue):
         change = {name: getattr(change, name) for name in own}
     if not isinstance(change, Mapping):

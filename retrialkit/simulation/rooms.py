@@ -74,10 +74,8 @@ class Room:
         """Go back to time zero, with nobody there."""
         world = self.world
         world.state[0] = world.records[0] = world.tally[:] = 0
-        self.state["top"], self.state["arrival"] = (
-            1,
-            world.trace[0] if world.trace.size else math.nan,
-        )
+        self.state["top"] = 1
+        self.state["arrival"] = world.trace[0] if world.trace.size else math.nan
         world.buckets[:] = self.setting["tokens"], 0.0
 
     def advance(self) -> bool:

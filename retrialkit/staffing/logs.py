@@ -180,18 +180,14 @@ def read_calls(
     _keep(table, outcomes != IGNORED)
     if not table.rows:
         raise ValueError("The log has no call that was answered or hung up.")
-    hung_up, line = (
-        outcomes[outcomes != IGNORED] == HUNG_UP,
-        timelines.read_timeline(table, dates, are_intervals=False),
-    )
+    hung_up = outcomes[outcomes != IGNORED] == HUNG_UP
+    line = timelines.read_timeline(table, dates, are_intervals=False)
     table.say_what_was_taken()
     if not line.is_dated and "date" not in table.taken and line.times.max() <= DAY:
         _require_one_day(table, line.times)
     wait, is_bare = table.amounts(table.taken["wait"], "time")
-    handling, unit = (
-        table.handle_times(table.taken["handle_time"]),
-        table.unit(table.taken["handle_time"], "time"),
-    )
+    handling = table.handle_times(table.taken["handle_time"])
+    unit = table.unit(table.taken["handle_time"], "time")
     if is_bare and unit and unit.value != 1:
         heading = table.headings[table.taken["wait"]]
         raise ValueError(f"Column {heading!r} has no unit. Put (s) or (min) in its heading.")

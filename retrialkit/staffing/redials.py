@@ -44,11 +44,7 @@ class Redials(NamedTuple):
 def open_until(start: Array, times: Array, window: float) -> Array:
     """For each time, the last call before a silence so long that the centre must have closed."""
     gaps = np.diff(start, append=math.inf)
-    last = (
-        start[gaps > max(window, 50 * float(np.median(gaps[gaps > 0])))]
-        if start.size > 2
-        else start[-1:]
-    )
+    last = start[gaps > max(window, 50 * float(np.median(gaps[gaps > 0])))]
     last = last if last.size else start[-1:]
     return np.asarray(last[last.searchsorted(times).clip(max=last.size - 1)])
 

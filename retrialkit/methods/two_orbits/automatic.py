@@ -147,7 +147,7 @@ class _Solver:
                 self.last = found
                 return found, found.sums, found.error
             self.can_iterate = False
-            self.iterates(truncation)
+            self.iterates(truncation)  # refuses a chain that is too large to eliminate
         return chain, chain.solve(), 0.0
 
 

@@ -124,9 +124,8 @@ class Chain:
         table, powers = np.empty((len(steps), 4, size)), np.zeros(len(steps), dtype=np.int64)
         entering, power, beyond = np.ones(1), 0, 0.0
         for o, step in enumerate(steps):
-            row = (
-                step @ entering if size < 90 else np.einsum("wmj,j->wm", step, entering)
-            )  # no threads
+            # For a large product BLAS would start threads.
+            row = step @ entering if size < 90 else np.einsum("wmj,j->wm", step, entering)
             shift = math.frexp(np.abs(row[ALL]).max())[1]
             table[o], power = np.ldexp(row, -shift), power + shift
             powers[o], entering = power, joining * table[o, FULL]

@@ -94,10 +94,8 @@ class Sweeper:
         """From the logarithms of the guarded states' weights: their probabilities, and the sums."""
         self.old[:] = np.maximum(np.exp(logs - logs.max()), FLOOR)
         old, new, sums = (each.ravel() for each in (self._old, self._new, self._sums))
-        upwards, fixed = (
-            np.arange(len(self.lows)),
-            (self.a, self.b, self.first, self.lows, self._origins),
-        )
+        upwards = np.arange(len(self.lows))
+        fixed = (self.a, self.b, self.first, self.lows, self._origins)
         diagonals.sweep(*fixed, upwards[::-1].copy(), old, new, sums, *self._work)
         diagonals.sweep(*fixed, upwards, new, new, sums, *self._work)
         mass = self.sums[:, MASS]
