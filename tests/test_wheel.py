@@ -1,5 +1,6 @@
 """Install the wheel in a new environment, away from the clone, and use it as a user would."""
 
+import csv
 import json
 import os
 import subprocess
@@ -59,6 +60,9 @@ def test_every_command_runs_from_the_wheel(wheel, tmp_path):
     retrialkit("sweep --output results.xlsx", ROOT / "data" / "scenarios.csv")
     assert "Busy hour,50,0.25" in retrialkit("sweep results.xlsx")
     forecast = ROOT / "data" / "simulated_forecast.csv"
+    plan = retrialkit("staff --patience 2min --redial 50% --redial-after 10min", forecast)
+    expected = rk.staff(forecast, patience=120, redial=0.5, redial_after=600)["agents_needed"]
+    assert [int(row["agents_needed"]) for row in csv.DictReader(plan.splitlines())] == [*expected]
     assert "pip install matplotlib" in retrialkit("staff --plot plan.png", forecast, code=2)
     assert "retrialkit[book]" in retrialkit("book", code=2)
 
@@ -73,3 +77,6 @@ def test_every_command_runs_from_the_wheel(wheel, tmp_path):
     assert (tmp_path / "mine" / "introduction.html").is_file()
     tables = "from retrialkit.book.reproduction.printed import *; print(data_folder())"
     assert own.strip() in run(tools / "python", "-c", tables)
+    retrialkit("book --only value_extrapolation --output site")  # it reads the printed tables
+    scorecard = tmp_path / "site" / "html" / "book" / "scorecard.html"
+    assert "Table 1" in scorecard.read_text(encoding="utf-8")
