@@ -12,7 +12,7 @@ from retrialkit.cli.common import Parser
 from retrialkit.cli.flags import flags
 from retrialkit.models import WaitingRoomQueue, checks
 from retrialkit.scenarios.delimited import decode
-from retrialkit.scenarios.units import Kind, read_checked, spoken
+from retrialkit.scenarios.units import Kind, parse_unit, read_checked, spoken
 from retrialkit.simulation import Backoff, RetryBudget, Runs, replay
 
 _FLAGS: dict[str, dict[str, tuple[str | None, str]]] = {
@@ -156,9 +156,16 @@ def _arrivals(given: Given) -> list[float] | None:
         return None
     lines = decode(Path(given.texts["arrivals"]).read_bytes(), None, lambda _: None).splitlines()
     filled = [(number, line.strip()) for number, line in enumerate(lines, 1) if line.strip()]
-    filled = filled[bool(filled and not re.search(r"\d", filled[0][1])) :]  # a heading
+    heading = ""  # the last of the lines above the times
+    while filled and not re.match(r"\W*\d", filled[0][1]):
+        heading = filled.pop(0)[1]
+    if re.search(r"[,;\t|]", heading):  # or else 1,2 would be read as 1.2
+        raise ValueError("The file of --arrivals has several columns. Keep only that of the times.")
+    named = re.search(r"(?:^|[(\[_]|\bin )([^\W_]+)\W*$", heading)  # as in "time (ms)" or time_ms
+    unit = parse_unit(named[1]) if named else None
+    unit = unit if unit and unit.kind == "time" else None
     times = [
-        read_checked(f"Line {n} of --arrivals", text, "time", checks.non_negative)
+        read_checked(f"Line {n} of --arrivals", text, "time", checks.non_negative, unit)
         for n, text in filled
     ]
     if not times:

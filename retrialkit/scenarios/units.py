@@ -155,10 +155,16 @@ class WrongKindError(ValueError):
         self.kind = kind
 
 
-def read_checked(name: str, given: Any, kind: Kind, check: Callable[[str, Any], float]) -> float:
+def read_checked(
+    name: str,
+    given: Any,
+    kind: Kind,
+    check: Callable[[str, Any], float],
+    unit: Quantity | None = None,
+) -> float:
     """An argument that may have a unit, once it has passed `check`. An error names it."""
     try:
-        value = read(given, kind).value
+        value = read(given, kind, unit).value
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
     return check(name, value)

@@ -62,6 +62,31 @@ def test_a_crowd_or_a_file_of_arrivals(command):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        "time (ms)\n0\n1500",
+        "ms\n0\n1500",
+        "Trace of 3 March\n\nZeit\r\n0\r\n1,5",
+        "0\n1500ms",
+        "The first day\n0\n1.5",
+    ],
+    ids=range(5),
+)
+def test_arrivals_are_read_under_a_title_and_in_their_heading_s_unit(command, text):
+    Path("t.txt").write_text(text)
+    found = json.loads(command("storm --service-time 1s --variation 0 --arrivals t.txt --json")[1])
+    assert (found["customers"], found["finished"]) == (2, 2.5)
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+def test_arrivals_with_a_second_column_are_refused(command, separator):
+    Path("t.txt").write_text("time,id\n0,1\n1,2\n".replace(",", separator))
+    code, out, err = command("storm --service-time 1s --arrivals t.txt")
+    assert (code, out) == (2, "")
+    assert "several columns" in err
+
+
+@pytest.mark.parametrize(
     ("line", "message"),
     [
         ("storm --arrival-rate 8/s", "--service-time"),
