@@ -26,7 +26,7 @@ def smallest_truncation(queue: Any) -> Any:
     """The lowest level at which plain truncation meets the tolerance; for two orbits, DT's pair."""
     if len(queue.streams) == 2:
         # Not at the top: the release, which lacks it, loads this module too.
-        from retrialkit.core.two_orbits.automatic import by_truncation
+        from retrialkit.core.two_orbits.truncating import by_truncation
 
         return by_truncation(queue, TOLERANCE).truncation
 

@@ -33,18 +33,12 @@ def settled_error(answers: list[Array]) -> float:
         return math.inf
     earlier, last = change(*answers[-3:-1]), change(*answers[-2:])
     if last <= earlier / 10:
-        margin = 2
+        margin = 4
     elif last <= earlier / 2 or last < _NOISE:
         margin = 30
     else:
         margin = 1000
-    return max(margin * last, earlier if earlier > _ROUGH else earlier / 100)
-
-
-def highest_level(mean: float, variance: float, tolerance: float) -> int:
-    """A level that an orbit with this mean and variance is far too unlikely to pass to matter."""
-    depth, spread = math.log(1e3 / tolerance), max(variance / mean, 1)
-    return math.ceil(mean + math.sqrt(2 * depth * spread * mean) + 1.3 * depth * spread)
+    return max(margin * last, earlier if earlier > _ROUGH else earlier / 10)
 
 
 def in_shape(solve: Callable[[], Array], corner: tuple[int, ...], tolerance: float) -> Array:

@@ -69,6 +69,12 @@ def _measures(queue: WaitingRoomQueue, states: Ints, weights: Array) -> dict[str
     return {name: float(value) for name, value in (found | queue.long_run(mean, flows)).items()}
 
 
+def _highest_level(mean: float, variance: float, tolerance: float) -> int:
+    """A level that an orbit with this mean and variance is far too unlikely to pass to matter."""
+    depth, spread = math.log(1e3 / tolerance), max(variance / mean, 1)
+    return math.ceil(mean + math.sqrt(2 * depth * spread * mean) + 1.3 * depth * spread)
+
+
 def _distribution(queue: WaitingRoomQueue, tolerance: float, box: Box) -> Array:
     distribution = solve_chain(queue, tolerance, box).distribution
     assert distribution is not None
@@ -155,7 +161,7 @@ class LongOrbit:
         if found is None:
             return None
         last = self.solved[-1]
-        corner = self.high, settling.highest_level(last.mean_orbit, last.variance, self.tolerance)
+        corner = self.high, _highest_level(last.mean_orbit, last.variance, self.tolerance)
         by_chain = partial(_distribution, self.queue, self.tolerance, self.box)
         distribution = partial(settling.in_shape, by_chain, corner, self.tolerance)
         return Answer(found[0], corner, found[1], distribution, mean=self)

@@ -358,8 +358,10 @@ function chains() {
       return Math.max(distance, ...after.map((value, i) => Math.abs(before[i] / value - 1)));
     };
     const [earlier, last] = [change(states.at(-3), states.at(-2)), change(...states.slice(-2))];
-    if (last <= earlier / 10) return Math.max(2 * last, earlier / (earlier > 1e-7 ? 1 : 100));
-    return last * (last <= earlier / 2 || last < 1e-11 ? 30 : 1000);
+    let margin = 1000;
+    if (last <= earlier / 10) margin = 4;
+    else if (last <= earlier / 2 || last < 1e-11) margin = 30;
+    return Math.max(margin * last, earlier > 1e-7 ? earlier : earlier / 10);
   }
 
   // Add terms and widen the window until the state settles. Returns null if it does not.

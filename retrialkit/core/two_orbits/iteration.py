@@ -1,7 +1,7 @@
 """The truncated two-orbit chain by iteration, at a cost that is about linear in its states.
 
 It finds the fixed point y = step(y) of :mod:`.sweeper`, where y holds the logarithms of the guarded
-states' weights. The chapter ``two_orbits`` describes it, under "What solve does".
+states' weights. The chapter ``two_orbits`` describes it, under "Every state".
 """
 
 import math
@@ -119,10 +119,10 @@ class _Steps:
     def _norm(self, logs: Array) -> float:
         return self.mean(abs(logs - self.mean(logs)))  # the scale is free
 
-    def look(self) -> None:
+    def measure_residual(self) -> None:
         """Find where a whole step would lead, and the `size` of that residual."""
         self.found, self.sums = self.sweeper.step(self.logs)
-        self.after, before = self.sweeper.evened(self.found), self.size
+        self.after, before = self.sweeper.balance_guarded_flows(self.found), self.size
         if self._mixer is None or before > 2 or before < 1e-2 < self._weighed_at:
             shares = self.sweeper.turned(self._shares_of(self.sums))[:, None]
             self._weights: Array = shares / shares.sum() / self.logs.shape[1] + 0 * self.logs
@@ -179,7 +179,7 @@ def iterate(
         logs = sweeper.turned(_extended(start.logs, truncation)) if start else sweeper.guess()
         steps = _Steps(sweeper, logs, shares_of, damping)
         for step in range(int(min(_MOST_STEPS, affordable))):
-            steps.look()
+            steps.measure_residual()
             best, since = (steps.size, 0) if steps.size < 0.8 * best else (best, since + 1)
             is_stuck = since >= (8 if best < 1e-13 else _PATIENCE + step // 4)
             is_stuck |= not steps.size < math.inf

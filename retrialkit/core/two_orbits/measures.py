@@ -6,6 +6,7 @@ are then those of a lone call, and what is only of the order of the trace is set
 
 import math
 from functools import partial
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,7 +17,11 @@ from retrialkit.core.models import TwoOrbitQueue
 from retrialkit.core.two_orbits.elimination import ClosedChain, Sums
 from retrialkit.core.two_orbits.levels import ALL, BUSY, FULL, REFUSED, TwoOrbitRates
 
+SMALLEST = 1e-280
+"""Below this, a measure has lost its relative accuracy to underflow."""
+
 _TRACE = 1e-30
+_Total = TypeVar("_Total", float, Array)
 
 
 def rates_of(queue: TwoOrbitQueue) -> TwoOrbitRates:
@@ -52,34 +57,63 @@ def _most_busy(queue: TwoOrbitQueue) -> int:
     return math.ceil(queue.effective_threshold) if queue.new_rate else 0
 
 
+class Totals(NamedTuple, Generic[_Total]):
+    """The means from which the measures follow, or arrays of their parts.
+
+    They are the chances that a new call is `refused` and that the cell is `full`; the sizes of the
+    two orbits; those sizes where their own calls are refused, and else 0; and the servers `busy`.
+    """
+
+    refused: _Total
+    full: _Total
+    redials: _Total
+    retries: _Total
+    refused_redials: _Total
+    full_retries: _Total
+    busy: _Total
+
+
+def measures_from(
+    queue: TwoOrbitQueue, rates: TwoOrbitRates, totals: Totals[_Total]
+) -> dict[str, _Total]:
+    """The measures, without what a trace of traffic adds to them."""
+    most = _most_busy(queue)
+    can_refuse, can_fill = most + 1 > rates.threshold, most == rates.servers
+    new_leaving = rates.redial * queue.new_abandon_probability / rates.new
+    new_lost = queue.new_balk_probability * totals.refused + new_leaving * totals.refused_redials
+    if not rates.threshold and not queue.new_abandon_probability:
+        new_lost = totals.refused  # such a call is never admitted, however long it tries
+    leaving = rates.retrial * rates.handover_abandon / rates.handover
+    lost = queue.handover_balk_probability * totals.full + leaving * totals.full_retries
+    return {
+        "new_blocking_probability": totals.refused * can_refuse,
+        "handover_blocking_probability": totals.full * can_fill,
+        "mean_redial_orbit": totals.redials * bool(queue.new_rate),
+        "mean_retrial_orbit": totals.retries * bool(queue.handover_rate),
+        "new_non_service_probability": new_lost * can_refuse,
+        "handover_non_service_probability": lost * can_fill,
+        "mean_busy_servers": totals.busy * bool(most),
+    }
+
+
 def terms(queue: TwoOrbitQueue, chain: ClosedChain, sums: Sums) -> dict[str, Array]:
     """Each measure as an array over (o, m), whose sum it is."""
-    rates, table = chain.rates, sums.table
+    table = sums.table
     m, o = (np.arange(level + 1.0) for level in chain.truncation)
     m[-1] += chain.hidden[0]
     o[-1] += chain.hidden[1]
-    most = _most_busy(queue)
-    refused = table[:, REFUSED] * (most + 1 > rates.threshold)
-    full = table[:, FULL] * (most == rates.servers)
-    new_lost = queue.new_balk_probability + m * (
-        rates.redial * queue.new_abandon_probability / rates.new
+    retries = table[:, ALL] * o[:, None]
+    retries[-1, 0] += sums.excess
+    totals = Totals(
+        refused=table[:, REFUSED],
+        full=table[:, FULL],
+        redials=table[:, ALL] * m,
+        retries=retries,
+        refused_redials=table[:, REFUSED] * m,
+        full_retries=table[:, FULL] * o[:, None],
+        busy=table[:, BUSY],
     )
-    if not rates.threshold and not queue.new_abandon_probability:
-        new_lost[:] = 1.0  # such a call is never admitted, however long it tries
-    handover_lost = queue.handover_balk_probability + o[:, None] * (
-        rates.retrial * rates.handover_abandon / rates.handover
-    )
-    retrying = table[:, ALL] * o[:, None]
-    retrying[-1, 0] += sums.excess
-    return {
-        "new_blocking_probability": refused,
-        "handover_blocking_probability": full,
-        "mean_redial_orbit": table[:, ALL] * m * bool(queue.new_rate),
-        "mean_retrial_orbit": retrying * bool(queue.handover_rate),
-        "new_non_service_probability": refused * new_lost,
-        "handover_non_service_probability": full * handover_lost,
-        "mean_busy_servers": table[:, BUSY] * bool(most),
-    }
+    return measures_from(queue, chain.rates, totals)
 
 
 def answer_from(queue: TwoOrbitQueue, chain: ClosedChain, sums: Sums) -> Answer:

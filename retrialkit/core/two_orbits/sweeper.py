@@ -283,7 +283,7 @@ class Sweeper:
         """The share of each column that the last sweep found at the edge of its window."""
         return np.asarray(self.sums[:, EDGE] / self.sums[:, MASS])
 
-    def evened(self, found: Array) -> Array:
+    def balance_guarded_flows(self, found: Array) -> Array:
         """The logarithms of `found`, shifted so that the flows between the guarded k balance.
 
         Across many guard channels the sweeps alone would take long to bring that about.

@@ -9,9 +9,11 @@ from oracles import assert_measures
 from two_orbit_oracle import cell, random_cell
 
 import retrialkit as rk
-from retrialkit.core.two_orbits import automatic
+from retrialkit.core.two_orbits import truncating
 from retrialkit.core.two_orbits.censoring import multiply
 from retrialkit.core.two_orbits.elimination import ClosedChain
+
+POLYNOMIALS = "retrialkit.core.two_orbits.automatic.by_polynomials"
 
 
 @pytest.fixture
@@ -20,9 +22,9 @@ def iterated(monkeypatch):
 
     def solve(queue, tolerance=1e-10):
         with monkeypatch.context() as patch:
-            patch.setattr(automatic, "_cost_of_elimination", lambda *_: 1e30)
+            patch.setattr(truncating, "_cost_of_elimination", lambda *_: 1e30)
             patch.setattr(ClosedChain, "levels", None)
-            patch.setattr(automatic.LongOrbits, "within", lambda *_: None)
+            patch.setattr(POLYNOMIALS, lambda *_: None)
             return rk.solve(queue, tolerance=tolerance)
 
     return solve
@@ -95,7 +97,7 @@ def test_its_distribution(iterated, rates):
 
 
 @pytest.mark.parametrize(("servers", "load", "abandon"), [(10, 0.95, 0), (1000, 1, 0.2)])
-def test_a_large_cell_of_equal_streams_is_one_orbit(servers, load, abandon):
+def test_a_large_cell_of_equal_streams_is_one_orbit(iterated, servers, load, abandon):
     rates = {"retrial_rate": 90 if abandon else 40}
     one = rk.solve(
         rk.RetrialQueue(
@@ -116,14 +118,14 @@ def test_a_large_cell_of_equal_streams_is_one_orbit(servers, load, abandon):
         "mean_retrial_orbit": 0.03 * one.mean_orbit,
         "new_non_service_probability": one.non_service_probability,
     }
-    assert_measures(rk.solve(queue), expected, rtol=2e-10)
+    assert_measures(iterated(queue), expected, rtol=2e-10)
 
 
 def test_an_iteration_that_fails_gives_way_to_elimination_or_is_refused(monkeypatch):
     queue = cell(40, 39, 25, 12, retrial_rate=90)
     expected = rk.solve(queue, truncation=(110, 18)).measures
     monkeypatch.setattr("retrialkit.core.two_orbits.iteration._MOST_STEPS", 2)
-    monkeypatch.setattr(automatic.LongOrbits, "within", lambda *_: None)
+    monkeypatch.setattr(POLYNOMIALS, lambda *_: None)
     assert_measures(rk.solve(queue), expected, rtol=1e-10)
     with pytest.raises(rk.ConvergenceError, match="does not settle"):
         rk.solve(cell(2000, 1999, 1400, 700, retrial_rate=90))

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from two_orbit_oracle import cell, random_cell
 
 import retrialkit as rk
-from retrialkit.core.two_orbits import automatic
+from retrialkit.core.two_orbits import truncating
 from retrialkit.core.two_orbits.elimination import ClosedChain
 from retrialkit_book.baselines import two_orbits as plain
 
@@ -210,6 +210,6 @@ def test_a_cell_that_will_outgrow_the_size_limit_is_refused_before_any_long_pass
     monkeypatch.setattr(
         ClosedChain, "solve", lambda c: solve(c) if max(c.truncation) < 200 else 1 / 0
     )
-    monkeypatch.setattr(automatic, "iterate", None)
+    monkeypatch.setattr(truncating, "iterate", None)
     with pytest.raises(rk.SizeLimitError, match=message):
         rk.solve(queue)
