@@ -33,7 +33,7 @@ def settled_error(answers: list[Array]) -> float:
         return math.inf
     earlier, last = change(*answers[-3:-1]), change(*answers[-2:])
     if last <= earlier / 10:
-        margin = 4
+        margin = 10
     elif last <= earlier / 2 or last < _NOISE:
         margin = 30
     else:

@@ -72,7 +72,8 @@ class Solution:
     method
         The method's spelled-out name; ``"auto"`` where none was asked for.
     truncation
-        The orbit level Q at which the chain was closed; None where the method has none.
+        The orbit level Q at which the chain was closed; None where the method has none. Where a
+        series stood for the orbit, it is a level that the orbit hardly ever passes.
     error_estimate
         Relative error of the worst measure; None where the method has no estimate.
     measures

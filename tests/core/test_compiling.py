@@ -219,6 +219,8 @@ few = rk.FiniteSourceQueue(servers=3, sources=9, source_rate=0.3, **rates)
 found = [rk.solve(q, tolerance=1e-6).mean_busy_servers for q in (queue, cell, room, batch, few)]
 found += [rk.solve(queue, name, truncation=9).mean_orbit for name in ("hm1", "ap", "ve", "fm")]
 found += [rk.solve(cell, "ve", truncation=(8, 4)).mean_redial_orbit, rk.erlang_b(900, 1)]
+crowded = cell.replace(new_rate=200, new_abandon_probability=0.2, handover_balk_probability=1)
+found += [rk.solve(crowded).mean_redial_orbit]
 found += [rk.error_curve(queue, "hm2", [3])["mean_orbit"].item()]
 found += [rk.solve(queue.chain(), "ve", truncation=9).mean_orbit]
 found += [rk.evolve(queue, 0.5).mean_orbit[0], rk.time_to_reach(queue, lambda orbit: orbit > 4)]

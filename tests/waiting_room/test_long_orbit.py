@@ -52,10 +52,11 @@ def test_the_estimate_holds_where_nobody_ever_gives_up(load):
         room(2, 2.050988, 2.003, 0.99, 0.083),
         room(19, 19.27793, 0.054862, 0.95, 0.053373, waiting_places=10),
         room(3, 2.58653, 0.226544, 1, 0.0342978, waiting_places=17),
+        room(6, 5.131218, 2.318233, 0.99, 0.111848),
     ],
 )
 def test_a_series_that_stalls_is_not_believed(queue):
-    assert_honest(queue, [1e-3, 1e-5])
+    assert_honest(queue, [1e-3, 1e-5, 1e-7])
 
 
 @pytest.mark.slow

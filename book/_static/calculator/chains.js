@@ -359,7 +359,7 @@ function chains() {
     };
     const [earlier, last] = [change(states.at(-3), states.at(-2)), change(...states.slice(-2))];
     let margin = 1000;
-    if (last <= earlier / 10) margin = 4;
+    if (last <= earlier / 10) margin = 10;
     else if (last <= earlier / 2 || last < 1e-11) margin = 30;
     return Math.max(margin * last, earlier > 1e-7 ? earlier : earlier / 10);
   }

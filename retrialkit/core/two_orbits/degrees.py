@@ -26,6 +26,7 @@ from retrialkit.core.two_orbits.polynomials import solve_series
 _FITTING_DEGREES = 4, 7, 11, 16
 _DEGREES = 6, 9, 12, 15, 18, 21, 24, 28, 32, 37, 43, 50
 _MOST_ROWS = 10**6  # numbers busy
+_LIGHTEST = 1e-12  # erlangs; a lighter stream's orbit falls off far faster than any of the laws
 _PATIENCE = 3  # how many degrees in a row may bring no progress
 _DEPTH = 42.0  # the numbers busy that are left out have a probability of about exp(-42)
 
@@ -80,12 +81,14 @@ def _rounding(rates: TwoOrbitRates, low: int, laws: list[Law]) -> float:
 def _answers(queue: TwoOrbitQueue, tolerance: float) -> Iterator[Answer]:
     """Answers of rising degree, for as long as they improve."""
     rates = whole = rates_of(queue)
-    if rates.threshold and not queue.handover_rate and rates.threshold <= rates.servers - 1:
-        # No call ever takes a guard channel.
+    has_idle_guards = not queue.handover_rate and 0 < rates.threshold <= rates.servers - 1
+    if has_idle_guards:
         rates = rates._replace(servers=math.ceil(rates.threshold), handover_joining=0.0)
     # Retries only add to the busy servers, so the window of the first attempts is wide enough.
     low = window_start(int(rates.threshold), rates.new + rates.handover, _DEPTH)
-    if rates.servers - low > _MOST_ROWS:
+    loads = (rate / queue.service_rate for rate in (queue.new_rate, queue.handover_rate))
+    is_too_light = any(0 < load < _LIGHTEST for load in loads)
+    if is_too_light or rates.servers - low > _MOST_ROWS:
         return
     laws, lowest = _fitted(rates, low, first_laws(rates, low, queue.redial_pressure))
 
@@ -106,7 +109,7 @@ def _answers(queue: TwoOrbitQueue, tolerance: float) -> Iterator[Answer]:
         )
 
         changes.append(change(*history[-2:]) if len(history) > 1 else math.inf)
-        is_all_rounding = max(changes[-2:]) < rounding
+        is_all_rounding = max(changes[-2:]) < rounding and tolerance < 2 * rounding
         earlier, recent = changes[:-_PATIENCE], changes[-_PATIENCE:]
         is_stuck = len(earlier) > 1 and not min(recent) < min(earlier) / 2
         if is_all_rounding or is_stuck:

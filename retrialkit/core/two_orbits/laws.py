@@ -19,7 +19,7 @@ _OFTEN = 0.01  # an orbit that is empty with this chance has that chance fitted 
 
 
 class UnfitError(ArithmeticError):
-    """No law describes this orbit."""
+    """The polynomials cannot describe this cell, or would cost too much."""
 
 
 class OrbitRates(NamedTuple):

@@ -77,8 +77,9 @@ def _highest_ranks(rates: TwoOrbitRates, low: int, degree: int) -> Array:
     """
     above = np.arange(low + 1, rates.servers + 2)
     steps = abs(np.log((rates.new + rates.handover) / above)) * (above <= rates.threshold)
-    fall = np.cumsum(steps[::-1])[::-1]
-    return np.asarray(np.ceil(degree - fall / _FALL_PER_DEGREE).clip(min=0))
+    # However light the load, each call in orbit can itself raise k by one.
+    drops = (steps / _FALL_PER_DEGREE).clip(max=0.5)
+    return np.asarray(np.ceil(degree - np.cumsum(drops[::-1])[::-1]).clip(min=0))
 
 
 class _Stream(NamedTuple):

@@ -66,8 +66,9 @@ def test_the_estimate_holds_against_a_proof(queue):
         cell(200, 197, 40, 30, 0.2, 0.3, 0, 0.2),  # blocks with a chance of 1e-35
         cell(1000, 998, 150, 100, 0.5, 3, 0.1, 0.2),  # and of 1e-277
         cell(100, 60, 55, 1, 20, 150, 0.2, 0),  # handovers alone are blocked with one of 1e-77
+        cell(3, 1, 1e-11, 0, 1.4, 0.03, 1, 0),  # one busy server is 1e-11 as likely as none
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_polynomials_agree_with_double_truncation(queue):
     assert_agrees_with_truncation(queue)
@@ -145,6 +146,10 @@ def test_the_distribution_and_means_still_come():
     assert math.isclose(orbit, solution.mean_redial_orbit, rel_tol=1e-9)
     full = solution.mean(lambda busy: busy == 40)
     assert math.isclose(full, solution.handover_blocking_probability, rel_tol=1e-9)
+
+
+def test_a_stream_too_light_for_any_law_is_left_to_truncation():
+    assert by_polynomials(OVERLOADED.replace(handover_rate=1e-37), 1e-10) is None
 
 
 def test_a_law_is_bent_into_a_peak_and_a_hump():
