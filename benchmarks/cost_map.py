@@ -33,9 +33,9 @@ def _stop(*_: Any) -> None:
 
 
 def _seconds(job: Callable[[rk.Queue], Any], queue: rk.Queue) -> float | None:
-    """The time of one run or, if that is short, the least of three."""
+    """The time of one run or, if that is short, the least of as many as fit in 0.1 s."""
     times: list[float] = []
-    while len(times) < 3 and sum(times) < 0.1:
+    while sum(times) < 0.1:
         signal.alarm(CAP)
         start = time.perf_counter()
         try:

@@ -87,6 +87,19 @@ def targets(results: pd.DataFrame) -> pd.DataFrame:
             200,
             ratio["least Q", "each Q afresh"],
         ),
+        (
+            "Long orbits, the worst case: times faster than the release",
+            50,
+            ratio.xs("release", level="solver").filter(regex="release: (cell|room)").min(),
+        ),
+        *(
+            (
+                f"A random {model}, 95th percentile: times faster than the release",
+                10,
+                ratio[f"map: solve, {model}, 95th percentile", "release"],
+            )
+            for model in ("cell", "room")
+        ),
         ("Simulation: times faster than Ciw", 100, ratio["simulation", "Ciw"]),
         ("A storm: times faster than SimPy", 100, ratio["storm", "SimPy"]),
         ("A day's plan: times faster than one pass", 3, ratio["staff, a day", "expm_multiply"]),
@@ -121,6 +134,11 @@ def targets(results: pd.DataFrame) -> pd.DataFrame:
             "The least Q: time with ten times the levels",
             15,
             growth("least Q, ten times the levels", "least Q"),
+        ),
+        (
+            "A random system, the worst median: time over that of the release",
+            1.2,
+            1 / ratio.xs("release", level="solver").filter(like=", median").min(),
         ),
         ("A proof: time over that of one LU", 3, 1 / ratio.xs("one LU", level="solver").min()),
         ("C = 50: time at ρ = 100 over time at ρ = 10", 5, growth("C=50 load=100", "C=50 load=10")),
