@@ -122,6 +122,20 @@ class LongOrbit:
             for rows, is_cut in inner
         ]
 
+    def _series_error(self, answers: list[Array]) -> float:
+        """The error of the last answer, but for what the window leaves out.
+
+        In overload the figures can settle long before the distribution of the number present.
+        They then leave out the rare spells in which a server is idle, so the margin is wider.
+        """
+        error = settling.settled_error(answers)
+        if math.isinf(error):
+            return error
+        before, last = self.solved[-2:]
+        if abs(last.values[:, 0] - before.values[:, 0]).sum() > 1e-3:
+            error *= 30
+        return error + last.rounding
+
     def _settled(self, figures: _Figures) -> tuple[dict[str, float], float] | None:
         """The figures and their error, if more terms and a wider window meet the tolerance."""
 
@@ -129,12 +143,15 @@ class LongOrbit:
             return np.array(list(figures(*solved.weighted(rows)).values()))
 
         answers, widenings = [values_of(solved) for solved in self.solved], 0
+        has_seen_edges = False
         while True:
             width = self.high - self.low
+            error = self._series_error(answers)
             # A window that is too narrow can keep the series from settling, so look at it early.
-            if len(answers) >= 3 and settling.change(*answers[-2:]) < 1e-3:
-                error = settling.settled_error(answers) + self.solved[-1].rounding
+            is_roughly_right = len(answers) >= 3 and settling.change(*answers[-2:]) < 1e-3
+            if error <= self.tolerance or (is_roughly_right and not has_seen_edges):
                 below, above = self._edge_errors(answers[-1], values_of)
+                has_seen_edges = True
                 if error + below + above <= self.tolerance:
                     return figures(*self.solved[-1].weighted()), error + below + above
                 if max(below, above) > self.tolerance / 10 and widenings < 8:
@@ -143,6 +160,7 @@ class LongOrbit:
                     if above > self.tolerance / 10:
                         self.high = int(min(self.high + width // 3 + 4, self.queue.capacity))
                     self.solved, answers, widenings = [], [], widenings + 1
+                    has_seen_edges = False
             if not self._is_worth(len(self.solved)):
                 return None
             self.solved.append(self._solve(len(self.solved)))

@@ -178,18 +178,20 @@ class WaitingRoomQueue(Queue):
         chances = self._line.answered_within(places, time, stays=stays)
         return np.asarray((present < self.capacity) * chances[at])
 
-    def _per_attempt(self, mean: Mean, value: StateFunction) -> float:
-        """A mean over attempts. They do not see time averages: a full orbit makes more of them."""
-        if not (rate := mean(self.attempts)):
-            return mean(value)
-        return mean(lambda present, orbit: self.attempts(orbit) * value(present)) / rate
+    def _per_attempt(self, mean: Mean) -> Mean:
+        """Means over attempts. They do not see time averages: a full orbit makes more of them."""
+        rate = mean(self.attempts)
+        if not rate:
+            return mean
+
+        def share(value: StateFunction) -> float:
+            return mean(lambda present, orbit: self.attempts(orbit) * value(present)) / rate
+
+        return share
 
     def attempt_measures(self, mean: Mean) -> dict[str, float]:
         """The measures of the attempts made while the state has the means that `mean` gives."""
-
-        def share(value: StateFunction) -> float:
-            return self._per_attempt(mean, value)
-
+        share = self._per_attempt(mean)
         wait, answered = share(self._wait), share(self._answered)
         return {
             "waiting_probability": share(lambda present: self._wait(present) > 0),
@@ -203,12 +205,9 @@ class WaitingRoomQueue(Queue):
 
     def service_level(self, mean: Mean, within: float, kind: str = "offered") -> float:
         """The share of attempts answered in time, under `mean`. `kind` is one of the `KINDS`."""
-        level = self._per_attempt(
-            mean, lambda present: self._answered_within(present, within, stays=kind == "virtual")
-        )
-        return min(
-            level / self._per_attempt(mean, self._answered) if kind == "answered" else level, 1
-        )
+        share, stays = self._per_attempt(mean), kind == "virtual"
+        level = share(lambda present: self._answered_within(present, within, stays=stays))
+        return min(level / share(self._answered) if kind == "answered" else level, 1)
 
     def long_run(self, mean: Mean, flows: Measures) -> dict[str, float]:
         lost = (1 - self.retry_probability) * flows["hang_up"] + flows["balk"] + flows["abandon"]

@@ -59,6 +59,18 @@ def test_a_series_that_stalls_is_not_believed(queue):
     assert_honest(queue, [1e-3, 1e-5, 1e-7])
 
 
+@pytest.mark.parametrize(
+    ("queue", "tolerance"),
+    [
+        (room(2, 2.4360177, 0.16053935, 0.9683953, 0.12426718), 1e-8),
+        (room(4, 4.5739152, 0.2462223, 0.97747897, 0.31474981), 1e-6),
+        (room(6, 6.4150213, 0.08196556, 0.9708454, 0.1414209), 1e-5),
+    ],
+)
+def test_the_estimate_covers_the_rare_idle_spells_of_an_overloaded_room(queue, tolerance):
+    assert_honest(queue, [tolerance, 100 * tolerance])
+
+
 @pytest.mark.slow
 def test_the_estimate_holds_on_seeded_rooms():
     queues = [queue for seed in range(60) if (queue := system("room", seed)).servers < 100]

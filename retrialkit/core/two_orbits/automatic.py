@@ -15,7 +15,6 @@ from retrialkit.core.models import TwoOrbitQueue
 from retrialkit.core.two_orbits.degrees import by_polynomials
 from retrialkit.core.two_orbits.truncating import by_truncation, rounding_error
 
-_SMALL_CHAIN = 2e7  # operations, up to which DT is quicker than the polynomials
 _FINEST = 200 * EPSILON  # polynomials never meet a smaller tolerance
 _NEAR_ROUNDING = 1e-10  # an error below this may be all that rounding allows
 
@@ -27,9 +26,9 @@ def _distribution(queue: TwoOrbitQueue, tolerance: float) -> Array:
 
 
 def solve_two_orbits(queue: TwoOrbitQueue, tolerance: float) -> Answer:
-    """A small cell by DT, and any other by polynomials if they meet the tolerance."""
-    with suppress(SizeLimitError):
-        return by_truncation(queue, tolerance, _SMALL_CHAIN)
+    """By DT where that is quick, and otherwise by polynomials if they meet the tolerance."""
+    with suppress(SizeLimitError, ConvergenceError):
+        return by_truncation(queue, tolerance, only_if_quick=True)
     found = by_polynomials(queue, tolerance) if tolerance >= _FINEST else None
     if found is None:
         return by_truncation(queue, tolerance)

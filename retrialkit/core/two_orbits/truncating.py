@@ -9,9 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from retrialkit.core import limits
 from retrialkit.core.arrays import Array
-from retrialkit.core.errors import ConvergenceError
+from retrialkit.core.errors import ConvergenceError, SizeLimitError
 from retrialkit.core.methods import EPSILON, Answer
 from retrialkit.core.models import RetrialQueue, TwoOrbitQueue
 from retrialkit.core.one_orbit.automatic import likely_truncation
@@ -80,6 +79,15 @@ def _cost_of_elimination(rates: TwoOrbitRates, truncation: tuple[int, int]) -> f
 def _cost_of_iteration(rates: TwoOrbitRates, truncation: tuple[int, int]) -> float:
     tens_of_steps = 3 + min(rates.servers - rates.threshold, 40) / 5
     return tens_of_steps * iteration.size_of(rates, truncation)[0]
+
+
+def _is_quick(rates: TwoOrbitRates, truncation: tuple[int, int]) -> bool:
+    """Whether the chain is tiny, or is of moderate size and needs few steps of the iteration."""
+    has_fast_retries = min(rates.redial, rates.retrial) >= 5
+    needs_few_steps = has_fast_retries and rates.servers - rates.threshold <= 2
+    if needs_few_steps and _cost_of_iteration(rates, truncation) < 5e9:
+        return True
+    return _cost_of_elimination(rates, truncation) < _WORTH_A_FORECAST
 
 
 def _tail(shares: Array) -> tuple[float, float]:
@@ -167,12 +175,12 @@ def rounding_error(servers: int, truncation: Sequence[int]) -> float:
     return EPSILON * (32 + 2 * (min(servers, 40 * math.sqrt(servers)) + sum(truncation)))
 
 
-def by_truncation(queue: TwoOrbitQueue, tolerance: float, budget: float = math.inf) -> Answer:
+def by_truncation(queue: TwoOrbitQueue, tolerance: float, *, only_if_quick: bool = False) -> Answer:
     """Grow each orbit until its tail is light, then solve once more with far lighter tails.
 
     The estimate is the change between those two chains, which is about the error of the
     smaller one, plus the tails of the larger one, any iteration's error, and an allowance for
-    rounding. A chain whose elimination would take more operations than the `budget` is refused.
+    rounding. With `only_if_quick`, it refuses a chain on which polynomials would do better.
     """
     rates, goal = rates_of(queue), max(tolerance, EPSILON)
     levels, growing = _first_truncation(rates), []
@@ -187,11 +195,12 @@ def by_truncation(queue: TwoOrbitQueue, tolerance: float, budget: float = math.i
     fine, wanted = min(goal, 1e-3) / 16, _ROUGH
     while True:
         cost = _cost_of_elimination(rates, (levels[0], levels[1]))
-        limits.require_within(cost, budget, "operations", _REMEDY)
         if not is_forecast and cost > _WORTH_A_FORECAST:
             reaches, is_forecast = _reaches(queue, goal), True
             likely = [max(levels[at], reaches[at] * (at in growing)) for at in range(2)]
             levels = likely if solver.iterates((likely[0], likely[1])) else levels
+        if only_if_quick and not _is_quick(rates, (levels[0], levels[1])):
+            raise SizeLimitError("The chain is not a quick one.")
         solved = solver.solve((levels[0], levels[1]), wanted, max(wanted, goal / 2))
         if solved is None:
             continue

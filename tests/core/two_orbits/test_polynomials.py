@@ -172,7 +172,7 @@ def test_a_law_stays_as_it_is_if_no_law_has_the_means_found():
 def test_truncation_takes_over_if_the_polynomials_do_not_settle(monkeypatch):
     expected = rk.solve(FAST_RETRIES).measures
     monkeypatch.setattr(degrees, "_DEGREES", (6, 7, 8))
-    monkeypatch.setattr(automatic, "_SMALL_CHAIN", 0)
+    monkeypatch.setattr("retrialkit.core.two_orbits.truncating._is_quick", lambda *_: False)
     assert max(relative_errors(rk.solve(FAST_RETRIES).measures, expected).values()) < 2e-10
 
 
@@ -183,7 +183,7 @@ def test_a_tolerance_that_rounding_forbids_is_refused_without_a_large_chain(monk
 
 
 def test_a_refusal_names_a_tolerance_that_works(monkeypatch):
-    def refuse(*_):
+    def refuse(*_, **__):
         raise rk.SizeLimitError("DT gives up.")
 
     monkeypatch.setattr(automatic, "by_truncation", refuse)
