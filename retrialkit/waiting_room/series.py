@@ -81,8 +81,9 @@ class Series(NamedTuple):
         anchor, source = (likely - self.low) * terms, np.zeros(len(bands))
         source[anchor] = self.queue.attempts(self.centre)
         bands[anchor, terms] -= source[anchor]
-        matrix = np.pad(-bands, [(0, 0), (terms, 0)]).T
-        factors, pivots, series, _ = lapack.dgbsv(terms, terms, matrix, source, True)
+        matrix = np.zeros((len(bands), 3 * terms + 1))  # with room for what pivoting fills in
+        np.negative(bands, out=matrix[:, terms:])
+        factors, pivots, series, _ = lapack.dgbsv(terms, terms, matrix.T, source, True)
         for _ in range(2 if source.size > 2 * terms else 0):  # to win back what pivoting loses
             rest = source + blas.dgbmv(source.size, source.size, terms, terms, 1, bands.T, series)
             series += lapack.dgbtrs(factors, terms, terms, rest, pivots)[0]
