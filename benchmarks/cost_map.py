@@ -1,6 +1,7 @@
 """What `solve` and `min_servers` cost on a hundred `systems` of each model.
 
-``python -m benchmarks.cost_map MODEL JOB`` prints each system's seconds; null if it is refused.
+``python -m benchmarks.cost_map MODEL JOB`` reads a seed a line, and prints the seconds of each
+system; null if it is refused.
 """
 
 import json
@@ -9,6 +10,8 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from subprocess import PIPE
 from typing import Any
 
 import numpy as np
@@ -50,26 +53,50 @@ def _seconds(job: Callable[[rk.Queue], Any], queue: rk.Queue) -> float | None:
     return min(times)
 
 
-def _rows(model: str, job: str, solver: str, folder: str | None) -> Iterator[dict[str, Any]]:
+def _start(model: str, job: str, folder: str | None) -> subprocess.Popen[str]:
+    """A process that times `job` with the package in `folder`, for each seed that it is sent."""
     line = [sys.executable, "-m", "benchmarks.cost_map", model, job]
-    found = json.loads(subprocess.run(line, cwd=folder, capture_output=True, check=True).stdout)
-    times = [seconds for seconds in found if seconds is not None]
-    row = {"solver": solver, "refused": len(found) - len(times), "status": "ok"}
-    for name, share in (("median", 0.5), ("95th percentile", 0.95), ("longest", 1)):
-        yield row | {"case": f"map: {job}, {model}, {name}", "seconds": np.quantile(times, share)}
+    return subprocess.Popen(line, cwd=folder, stdin=PIPE, stdout=PIPE, text=True)
+
+
+def _ask(worker: subprocess.Popen[str], seed: int) -> float | None:
+    assert worker.stdin
+    assert worker.stdout
+    print(seed, file=worker.stdin, flush=True)
+    seconds: float | None = json.loads(worker.stdout.readline())
+    return seconds
+
+
+def _rows(model: str, job: str, folders: dict[str, str | None]) -> Iterator[dict[str, Any]]:
+    """The solvers take turns on each system, so that a slow spell of the machine hits all alike."""
+    found: dict[str, list[float | None]] = {solver: [] for solver in folders}
+    with ExitStack() as stack:
+        workers = {
+            solver: stack.enter_context(_start(model, job, folder))
+            for solver, folder in folders.items()
+        }
+        for seed in range(SYSTEMS):
+            for solver, worker in workers.items():
+                found[solver].append(_ask(worker, seed))
+    for solver, answers in found.items():
+        times = [seconds for seconds in answers if seconds is not None]
+        row = {"solver": solver, "refused": SYSTEMS - len(times), "status": "ok"}
+        for name, share in (("median", 0.5), ("95th percentile", 0.95), ("longest", 1)):
+            case = f"map: {job}, {model}, {name}"
+            yield row | {"case": case, "seconds": np.quantile(times, share)}
 
 
 def rows() -> Iterator[dict[str, Any]]:
     """Our figures for both jobs, and the release's for `solve`."""
     with release.released() as folder:
         for model in MODELS:
-            yield from _rows(model, "solve", "retrialkit", None)
-            yield from _rows(model, "solve", "release", folder)
-            yield from _rows(model, "min_servers", "retrialkit", None)
+            yield from _rows(model, "solve", {"retrialkit": None, "release": folder})
+            yield from _rows(model, "min_servers", {"retrialkit": None})
 
 
 if __name__ == "__main__":
+    model, job = sys.argv[1:]
     signal.signal(signal.SIGALRM, _stop)
-    release.warm_up(sys.argv[1])
-    queues = (system(sys.argv[1], seed) for seed in range(SYSTEMS))
-    print(json.dumps([_seconds(JOBS[sys.argv[2]], queue) for queue in queues]))
+    release.warm_up(model)
+    for seed in sys.stdin:
+        print(json.dumps(_seconds(JOBS[job], system(model, int(seed)))), flush=True)
