@@ -81,7 +81,7 @@ def test_handling_times_that_differ_by_chance_alone_are_pooled():
 
 def test_handling_times_that_truly_differ_stay_apart():
     def mean_of(starts):
-        return 300 * np.where(starts.hour >= 15, 1.5, 1) * np.where(starts.weekday == 5, 0.6, 1)
+        return 300 * np.where(starts.hour >= 15, 1.5, 1) * np.where(starts.day_of_week == 5, 0.6, 1)
 
     week = rk.fit(noisy_log(mean_of, seed=1)).forecast(average="week")
     dates = week["day"].map({"Sat": "2027-03-06 "}).fillna("2027-03-01 ")
